@@ -1,0 +1,90 @@
+// Package textfile reads text as editors and shells save it, so that no parser has to.
+package textfile
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"unicode/utf16"
+	"unicode/utf8"
+)
+
+// Read returns the text of a file of at most limit bytes, as [Decode] does.
+func Read(path string, limit int64) (string, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer f.Close()
+	raw, err := ReadLimited(f, limit)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	text, err := Decode(raw)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	return text, nil
+}
+
+// ReadLimited reads all of r, unless it holds more than limit bytes.
+func ReadLimited(r io.Reader, limit int64) ([]byte, error) {
+	raw, err := io.ReadAll(io.LimitReader(r, limit+1))
+	if err != nil {
+		return nil, err
+	}
+	if int64(len(raw)) > limit {
+		return nil, fmt.Errorf("larger than the limit of %d bytes", limit)
+	}
+	return raw, nil
+}
+
+// Decode turns UTF-8 or UTF-16, with or without a byte-order mark and with any kind of line end,
+// into UTF-8 with LF. A legacy code page cannot be told from its neighbours, so it is an error.
+func Decode(raw []byte) (string, error) {
+	text := string(raw)
+	if order := utf16Order(raw); order != nil {
+		if len(raw)%2 != 0 {
+			return "", errors.New("UTF-16 text is cut off in the middle of a character")
+		}
+		units := make([]uint16, len(raw)/2)
+		for i := range units {
+			units[i] = order.Uint16(raw[2*i:])
+		}
+		text = string(utf16.Decode(units))
+	}
+	text = strings.TrimLeft(text, "\uFEFF")
+	text = strings.TrimSuffix(text, "\x1a") // the end mark of DOS tools
+	text = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text)
+
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		if !utf8.ValidString(line) || strings.ContainsRune(line, 0) {
+			return "", fmt.Errorf("line %d is not UTF-8 or UTF-16 text: save the file as UTF-8", number)
+		}
+	}
+	return text, nil
+}
+
+// utf16Order recognises UTF-16 by its mark, or by the zero bytes beside two leading ASCII
+// characters. It returns nil for anything else.
+func utf16Order(raw []byte) binary.ByteOrder {
+	switch {
+	case bytes.HasPrefix(raw, []byte{0xFF, 0xFE}):
+		return binary.LittleEndian
+	case bytes.HasPrefix(raw, []byte{0xFE, 0xFF}):
+		return binary.BigEndian
+	case len(raw) < 4:
+		return nil
+	case raw[0] != 0 && raw[1] == 0 && raw[2] != 0 && raw[3] == 0:
+		return binary.LittleEndian
+	case raw[0] == 0 && raw[1] != 0 && raw[2] == 0 && raw[3] != 0:
+		return binary.BigEndian
+	}
+	return nil
+}
