@@ -1,0 +1,149 @@
+package memnet
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"math"
+	"net"
+	"net/netip"
+	"syscall"
+)
+
+type listener struct {
+	backlog *inbox[*stream]
+	host    *host
+	addr    netip.AddrPort
+}
+
+// stream is one end of a connection. A write never waits for the reader, and a read never
+// joins two writes, so a test chooses the segmentation.
+type stream struct {
+	*inbox[[]byte]
+	peer          *inbox[[]byte]
+	host          *host
+	local, remote netip.AddrPort
+	dialled       bool // and so the owner of its port
+}
+
+func (h *host) ListenTCP(local netip.AddrPort) (net.Listener, error) {
+	h.net.mu.Lock()
+	defer h.net.mu.Unlock()
+	l := &listener{backlog: newInbox[*stream](), host: h}
+	var err error
+	if l.addr, err = h.tcp.bind(h, unmap(local), l); err != nil {
+		return nil, tcpError("listen", local, err)
+	}
+	return l, nil
+}
+
+var errSilence = errors.New("no host answers")
+
+func (h *host) DialTCP(ctx context.Context, local netip.Addr, remote netip.AddrPort) (net.Conn, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, tcpError("dial", remote, err)
+	}
+	conn, err := h.connect(local.Unmap(), unmap(remote))
+	if errors.Is(err, errSilence) {
+		<-ctx.Done()
+		err = ctx.Err()
+	}
+	if err != nil {
+		return nil, tcpError("dial", remote, err)
+	}
+	return conn, nil
+}
+
+func (h *host) connect(from netip.Addr, remote netip.AddrPort) (*stream, error) {
+	h.net.mu.Lock()
+	defer h.net.mu.Unlock()
+	from, err := h.source(from, remote.Addr())
+	if err != nil {
+		return nil, err
+	}
+	server := h.net.hosts[remote.Addr()]
+	if server == nil {
+		return nil, errSilence
+	}
+	l, _ := server.tcp.find(remote)
+	if l == nil {
+		return nil, syscall.ECONNREFUSED
+	}
+	local, err := h.tcp.bind(h, netip.AddrPortFrom(from, 0), nil)
+	if err != nil {
+		return nil, err
+	}
+	near, far := newInbox[[]byte](), newInbox[[]byte]()
+	l.backlog.put(&stream{inbox: far, peer: near, host: server, local: remote, remote: local}, math.MaxInt)
+	h.net.open++
+	return &stream{inbox: near, peer: far, host: h, local: local, remote: remote, dialled: true}, nil
+}
+
+func (l *listener) Accept() (net.Conn, error) {
+	var conn net.Conn
+	err := l.backlog.take(func(next **stream) bool { conn = *next; return true })
+	return conn, tcpError("accept", l.addr, err)
+}
+
+func (l *listener) Addr() net.Addr { return net.TCPAddrFromAddrPort(l.addr) }
+
+func (l *listener) Close() error {
+	l.host.net.mu.Lock()
+	unaccepted, err := l.backlog.shut()
+	if err == nil {
+		l.host.tcp.release(l.host, l.addr)
+	}
+	l.host.net.mu.Unlock()
+	for _, s := range unaccepted {
+		s.Close()
+	}
+	return tcpError("close", l.addr, err)
+}
+
+func (s *stream) Read(buf []byte) (n int, err error) {
+	err = s.take(func(segment *[]byte) bool {
+		n = copy(buf, *segment)
+		*segment = (*segment)[n:]
+		return len(*segment) == 0
+	})
+	if errors.Is(err, io.EOF) {
+		return 0, io.EOF
+	}
+	return n, tcpError("read", s.remote, err)
+}
+
+func (s *stream) Write(data []byte) (int, error) {
+	if err := s.writable(); err != nil {
+		return 0, tcpError("write", s.remote, err)
+	}
+	if len(data) > 0 && !s.peer.put(bytes.Clone(data), math.MaxInt) {
+		return 0, tcpError("write", s.remote, syscall.EPIPE)
+	}
+	return len(data), nil
+}
+
+func (s *stream) LocalAddr() net.Addr  { return net.TCPAddrFromAddrPort(s.local) }
+func (s *stream) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(s.remote) }
+
+func (s *stream) Close() error {
+	s.host.net.mu.Lock()
+	defer s.host.net.mu.Unlock()
+	if _, err := s.shut(); err != nil {
+		return tcpError("close", s.remote, err)
+	}
+	if s.dialled {
+		s.host.tcp.release(s.host, s.local)
+	} else {
+		s.host.net.open--
+	}
+	s.peer.update(func() { s.peer.ended = true })
+	return nil
+}
+
+func tcpError(op string, addr netip.AddrPort, err error) error {
+	if err == nil {
+		return nil
+	}
+	return &net.OpError{Op: op, Net: "tcp", Addr: net.TCPAddrFromAddrPort(addr), Err: err}
+}

@@ -1,0 +1,134 @@
+package netio
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Linux reports an ICMP error twice. The socket's error queue holds it with its destination; and
+// the next send or receive, whatever its address, fails with the bare errno and does nothing.
+// So udpConn repeats a call that fails, and believes only the queue.
+//
+// maxTries bounds the repeats. A try is lost only to an error that arrived since the last one.
+const maxTries = 32
+
+// ICMP types and codes (RFC 792, RFC 4443 3.1).
+const (
+	icmpUnreachable         = 3
+	icmpFragmentationNeeded = 4
+	icmp6Unreachable        = 1
+)
+
+type udpConn struct {
+	net.PacketConn
+	raw syscall.RawConn
+
+	// mu also keeps the reader from using up a writer's tries: taking one error from the queue
+	// makes the next one pending. It is never held while waiting.
+	mu sync.Mutex
+	io socketIO
+}
+
+// ListenUDP implements [Network].
+func (System) ListenUDP(local netip.AddrPort) (net.PacketConn, error) {
+	conn, err := bindUDP(local,
+		[]option{{unix.IPPROTO_IP, unix.IP_RECVERR, 1}},
+		[]option{{unix.IPPROTO_IPV6, unix.IPV6_RECVERR, 1}})
+	if err != nil {
+		return nil, err
+	}
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		conn.Close()
+		return nil, err
+	}
+	return &udpConn{PacketConn: conn, raw: raw}, nil
+}
+
+func (c *udpConn) ReadFrom(buf []byte) (int, net.Addr, error) {
+	for {
+		var msg message
+		var result error
+		err := c.raw.Read(func(fd uintptr) bool {
+			msg, result = c.receive(fd, buf)
+			return !errors.Is(result, unix.EAGAIN)
+		})
+		switch {
+		case errors.Is(err, net.ErrClosed), errors.Is(err, os.ErrDeadlineExceeded):
+			return 0, nil, opError("read", AddrPort(c.LocalAddr()), errors.Unwrap(err))
+		case err != nil:
+			// Go's poller disowns a socket that signals an error while its send buffer is full,
+			// until the next packet or free space.
+			time.Sleep(10 * time.Millisecond)
+		case result != nil:
+			return 0, nil, result
+		default:
+			return msg.size, net.UDPAddrFromAddrPort(msg.peer), nil
+		}
+	}
+}
+
+// receive prefers datagrams to errors, so that a peer's last words come before the news that it
+// has gone.
+func (c *udpConn) receive(fd uintptr, buf []byte) (message, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for range maxTries {
+		msg, errno := c.io.receive(fd, buf, 0)
+		if errno == 0 {
+			return msg, nil
+		}
+		if errno == unix.EAGAIN {
+			break
+		}
+	}
+	for {
+		msg, errno := c.io.receive(fd, nil, unix.MSG_ERRQUEUE)
+		if errno != 0 {
+			return message{}, errno
+		}
+		if report := controlData[unix.SockExtendedErr](msg.control); report != nil && isUnreachable(report) {
+			return message{}, &UnreachableError{To: msg.peer, Err: unix.Errno(report.Errno)}
+		}
+	}
+}
+
+func isUnreachable(report *unix.SockExtendedErr) bool {
+	switch report.Origin {
+	case unix.SO_EE_ORIGIN_ICMP:
+		return report.Type == icmpUnreachable && report.Code != icmpFragmentationNeeded
+	case unix.SO_EE_ORIGIN_ICMP6:
+		return report.Type == icmp6Unreachable
+	}
+	return false
+}
+
+func (c *udpConn) WriteTo(payload []byte, addr net.Addr) (int, error) {
+	to := AddrPort(addr)
+	var errno unix.Errno
+	err := c.raw.Write(func(fd uintptr) bool {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		for range maxTries {
+			errno = c.io.send(fd, payload, to)
+			if errno == 0 || errno == unix.EAGAIN || errno == unix.ENOBUFS {
+				break
+			}
+		}
+		return errno != unix.EAGAIN
+	})
+	switch {
+	case err != nil:
+		return 0, opError("write", to, errors.Unwrap(err))
+	case errno == 0, errno == unix.ENOBUFS: // a full interface queue is ordinary packet loss
+		return len(payload), nil
+	}
+	return 0, opError("write", to, errno)
+}
