@@ -1,0 +1,130 @@
+package msdbody
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	pidfNamespace    = "urn:ietf:params:xml:ns:pidf"
+	geoprivNamespace = pidfNamespace + ":geopriv10"
+	gmlNamespace     = "http://www.opengis.net/gml"
+	shapeNamespace   = "http://www.opengis.net/pidflo/1.0"
+
+	wgs84  = "urn:ogc:def:crs:EPSG::4326"
+	metres = "urn:ogc:def:uom:EPSG::9001"
+
+	anonymousEntity = "pres:anonymous@anonymous.invalid"
+	maxRadius       = 20_000_000 // metres: a circle around the whole Earth
+)
+
+// EncodePIDF returns fix as a PIDF-LO (RFC 4119, RFC 5491), for a part of type [TypePIDF]: a circle
+// if the accuracy is known, else a point, with the fix's time if it has one. The entity is the
+// caller's URI; without one the document is anonymous. It fails only if fix has no position.
+//
+// The document has no white space and nothing else that is optional, because every byte brings
+// the INVITE nearer to being fragmented.
+func EncodePIDF(entity string, fix Fix) ([]byte, error) {
+	if !fix.HasPosition() {
+		return nil, fmt.Errorf("PIDF-LO: %v,%v is not a position", fix.Latitude, fix.Longitude)
+	}
+	const frame = ` xmlns:gml="` + gmlNamespace + `" srsName="` + wgs84 + `">`
+	pos := "<gml:pos>" + formatDegrees(fix.Latitude) + " " + formatDegrees(fix.Longitude) + "</gml:pos>"
+	shape := "<gml:Point" + frame + pos + "</gml:Point>"
+	if fix.Accuracy > 0 {
+		radius := strconv.Itoa(int(math.Ceil(min(fix.Accuracy, maxRadius))))
+		shape = `<Circle xmlns="` + shapeNamespace + `"` + frame + pos + `<radius uom="` + metres + `">` + radius + "</radius></Circle>"
+	}
+	var timestamp string
+	if t := fix.Time.UTC(); t.Year() > 1 && t.Year() <= 9999 {
+		timestamp = "<timestamp>" + t.Format(time.RFC3339) + "</timestamp>"
+	}
+	return []byte(xmlDeclaration +
+		`<presence xmlns="` + pidfNamespace + `"` + xmlAttribute("entity", cmp.Or(entity, anonymousEntity)) + ">" +
+		`<tuple id="v"><status><geopriv xmlns="` + geoprivNamespace + `">` +
+		"<location-info>" + shape + "</location-info><usage-rules/>" +
+		"</geopriv></status>" + timestamp + "</tuple></presence>"), nil
+}
+
+// formatDegrees keeps seven decimals, about a centimetre, which is finer than the MSD's unit.
+func formatDegrees(degrees float64) string {
+	return strconv.FormatFloat(math.Round(degrees*1e7)/1e7, 'f', -1, 64)
+}
+
+// ParsePIDF returns the first position in a PIDF-LO of up to 64 KiB, with its accuracy and time
+// where the document has them. It reads the shapes of RFC 5491 that are centred on the position:
+// point, circle, ellipse, sphere and ellipsoid.
+func ParsePIDF(data []byte) (Fix, error) {
+	fix, err := readPresence(data)
+	if err != nil {
+		return Fix{}, fmt.Errorf("PIDF-LO: %w", err)
+	}
+	return fix, nil
+}
+
+func readPresence(data []byte) (Fix, error) {
+	root, err := parseXML(data, "presence")
+	if err != nil {
+		return Fix{}, err
+	}
+	for _, holder := range root.children { // a tuple, a device or a person
+		shape := findShape(holder)
+		if shape == nil {
+			continue
+		}
+		fix, err := readShape(shape)
+		if t, bad := time.Parse(time.RFC3339, strings.TrimSpace(string(holder.child("timestamp").text))); bad == nil {
+			fix.Time = t.UTC()
+		}
+		return fix, err
+	}
+	return Fix{}, errors.New("there is no point, circle, ellipse, sphere or ellipsoid")
+}
+
+func findShape(e *element) *element {
+	if indexFold([]string{"Point", "Circle", "Ellipse", "Sphere", "Ellipsoid"}, e.Name.Local) >= 0 {
+		return e
+	}
+	for _, child := range e.children {
+		if shape := findShape(child); shape != nil {
+			return shape
+		}
+	}
+	return nil
+}
+
+func readShape(shape *element) (Fix, error) {
+	// 4979 is WGS 84 with a height. Other systems have other axes or another datum.
+	if srs := shape.attribute("srsName"); srs != "" && !strings.HasSuffix(srs, ":4326") && !strings.HasSuffix(srs, ":4979") {
+		return Fix{}, fmt.Errorf("the reference system %.60q is not WGS 84", srs)
+	}
+	pos := string(shape.child("pos").text)
+	var fix Fix
+	if numbers := strings.Fields(pos); len(numbers) == 2 || len(numbers) == 3 {
+		fix.Latitude, fix.Longitude = number(numbers[0]), number(numbers[1])
+	}
+	if !fix.HasPosition() {
+		return Fix{}, fmt.Errorf("%.60q is not a latitude and a longitude", pos)
+	}
+	for _, name := range []string{"radius", "semiMajorAxis"} {
+		e := shape.child(name)
+		if size := number(string(e.text)); size > 0 && size <= maxRadius && cmp.Or(e.attribute("uom"), metres) == metres {
+			fix.Accuracy = size
+		}
+	}
+	return fix, nil
+}
+
+// number returns NaN, which is in no range, for anything but a number.
+func number(s string) float64 {
+	n, err := strconv.ParseFloat(strings.TrimSpace(s), 64)
+	if err != nil {
+		return math.NaN()
+	}
+	return n
+}
