@@ -1,0 +1,145 @@
+package media
+
+import (
+	"slices"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/ecall-ua/ecall-ua/internal/media/jitter"
+	"github.com/ecall-ua/ecall-ua/internal/sdp"
+)
+
+// straggle is how long after a change of SSRC the old one's packets are taken for latecomers.
+const straggle = 200 * time.Millisecond
+
+// payload is a payload type that may arrive.
+type payload struct {
+	format sdp.Format
+	coder  coder // nil for telephone events
+}
+
+// receiver checks the peer's RTP and feeds the jitter buffer. Our own SSRC is as good as any
+// other, because an echo server returns it.
+type receiver struct {
+	gate     gate
+	payloads []payload
+	muted    bool
+	rate     int
+	packet   rtp.Packet
+
+	source     source
+	formerSSRC uint32
+	formerEnd  time.Duration // until when formerSSRC is ignored
+	soundless  uint16        // how many sequence numbers went to packets without sound
+	buffer     *jitter.Buffer
+	digits     digitLog
+
+	packets, strangers, invalid int64
+	lostBefore, concealedBefore int64 // by earlier sources and buffers
+}
+
+func (r *receiver) setRate(rate int) {
+	if r.buffer != nil {
+		r.concealedBefore += r.buffer.Concealed()
+	}
+	r.rate, r.buffer = rate, jitter.New(rate)
+}
+
+func (r *receiver) adopt(a *sdp.Agreement, now time.Duration) {
+	r.gate.expect(a.RTP, now)
+	r.muted = !a.Direction.Receives()
+
+	var payloads []payload
+	for _, f := range a.Incoming {
+		known, ok := r.payload(f.Type)
+		switch {
+		case f.Rate != r.rate:
+		case ok && known.format == f: // its decoder keeps its state
+			payloads = append(payloads, known)
+		case f.IsEvent():
+			payloads = append(payloads, payload{format: f})
+		default:
+			payloads = append(payloads, payload{f, codecFor(f).open()})
+		}
+	}
+	r.payloads = payloads
+}
+
+func (r *receiver) payload(payloadType uint8) (payload, bool) {
+	i := slices.IndexFunc(r.payloads, func(p payload) bool { return p.format.Type == payloadType })
+	if i < 0 {
+		return payload{}, false
+	}
+	return r.payloads[i], true
+}
+
+func (r *receiver) receive(d datagram, now time.Duration) {
+	if !r.gate.admits(d.from, now) {
+		r.strangers++
+		return
+	}
+	p := &r.packet
+	// pion/rtp accepts any version.
+	if len(d.data) < rtpHeader || d.data[0]>>6 != rtpVersion || p.Unmarshal(d.data) != nil {
+		r.invalid++
+		return
+	}
+	kind, known := r.payload(p.PayloadType)
+	sound := known && kind.coder != nil && kind.coder.Samples(p.Payload) > 0
+	event := known && kind.coder == nil && len(p.Payload) >= eventSize
+	// Comfort noise and keep-alives (RFC 6263) are not played, but show that the peer is there.
+	if sound || event || d.from == r.gate.signalled {
+		r.gate.passed(d.from, p.SSRC, now)
+	}
+	if sound {
+		r.packets++
+		r.receiveSound(kind.coder, d.arrival)
+		return
+	}
+	if r.source.is(p.SSRC) && r.source.count(p.SequenceNumber) {
+		r.soundless++
+	}
+	if event {
+		r.packets++
+		r.digits.add(p.Payload, p.Timestamp, d.arrival)
+	} else {
+		r.invalid++
+	}
+}
+
+func (r *receiver) receiveSound(decoder jitter.Decoder, arrival time.Duration) {
+	p := &r.packet
+	switch {
+	case r.source.is(p.SSRC):
+		if r.source.restartsAt(p.SequenceNumber) {
+			r.restart()
+		}
+	case r.source.received == 0:
+		r.restart()
+	case p.SSRC == r.formerSSRC && arrival < r.formerEnd:
+		return
+	default:
+		r.formerSSRC, r.formerEnd = r.source.ssrc, arrival+straggle
+		r.restart()
+	}
+	if !r.source.count(p.SequenceNumber) {
+		return
+	}
+	r.source.time(p.Timestamp, ticks(arrival, r.rate), r.rate)
+	if !r.muted {
+		r.buffer.Push(jitter.Packet{
+			Sequence:  p.SequenceNumber - r.soundless,
+			Timestamp: p.Timestamp,
+			Payload:   p.Payload,
+			Decoder:   decoder,
+		}, arrival)
+	}
+}
+
+// restart makes the current packet the first of a new source.
+func (r *receiver) restart() {
+	r.lostBefore += r.source.lost()
+	r.source = newSource(r.packet.SSRC, r.packet.SequenceNumber)
+	r.buffer.Restart()
+}

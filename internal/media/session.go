@@ -1,0 +1,229 @@
+// Package media carries a call's voice: it negotiates one audio stream and runs its RTP and RTCP.
+//
+// A session has one goroutine, which wakes once a frame and owns the sockets and all stream state.
+// The methods of [Session] only leave it orders, so signalling never waits for audio.
+package media
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/media/jitter"
+	"github.com/ecall-ua/ecall-ua/internal/netio"
+	"github.com/ecall-ua/ecall-ua/internal/sdp"
+)
+
+const (
+	frameTime = jitter.FrameTime
+	// maxBurst is how many frames are made up at once after the process was held up.
+	maxBurst = 5
+)
+
+var errClosed = fmt.Errorf("audio session: %w", net.ErrClosed)
+
+// Config describes a session. Network and Local are required.
+type Config struct {
+	Network netio.Network
+	// Local is the address to bind and to name in SDP.
+	Local netip.Addr
+	// In is what the peer hears; nil is silence.
+	In Source
+	// Out gets what the peer says; nil discards it.
+	Out    Sink
+	Logger *slog.Logger
+	// Timeout is how long the peer may send nothing before [Session.Stalled] fires; 0 is for ever.
+	Timeout time.Duration
+}
+
+// orders is what signalling wants of the stream.
+type orders struct {
+	agreement *sdp.Agreement // never changed, only replaced
+	connected bool
+}
+
+// Session is the audio of one call. Its methods are safe for concurrent use.
+type Session struct {
+	config  Config
+	sockets sockets
+	keypad  keypad
+	stalled chan struct{}
+	quit    chan struct{}
+	running sync.WaitGroup
+	close   func() error
+
+	mu         sync.Mutex
+	negotiator *sdp.Negotiator
+	orders     orders
+	started    bool
+	closed     bool
+	stats      Stats
+}
+
+// Open binds an even port for RTP and the next for RTCP. Nothing runs until there is an answer.
+func Open(config Config) (*Session, error) {
+	config.Local = config.Local.Unmap()
+	if !config.Local.IsValid() || config.Local.IsUnspecified() {
+		return nil, fmt.Errorf("audio needs a local address that the peer can reach, not %v", config.Local)
+	}
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	sockets, err := bind(config.Network, config.Local)
+	if err != nil {
+		return nil, fmt.Errorf("open audio ports on %s: %w", config.Local, err)
+	}
+	s := &Session{
+		config:  config,
+		sockets: sockets,
+		stalled: make(chan struct{}),
+		quit:    make(chan struct{}),
+		negotiator: sdp.NewNegotiator(sdp.Local{
+			SessionID:  rand.Uint32() >> 1,
+			RTP:        sockets.rtp.Addr(),
+			Formats:    formats(),
+			PacketTime: frameTime,
+			Bandwidth:  func(f sdp.Format) int { return bandwidth(f, config.Local) },
+		}),
+	}
+	s.close = sync.OnceValue(s.shutDown)
+	return s, nil
+}
+
+// Offer returns the first SDP offer, or a later one.
+func (s *Session) Offer() []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.negotiator.Offer()
+}
+
+// Accept takes an answer to the last offer, and starts or redirects the stream. One offer may get
+// several answers. An error leaves the session as it was.
+func (s *Session) Accept(answer []byte) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return errClosed
+	}
+	agreed, err := s.negotiator.Accept(answer)
+	if err != nil {
+		return err
+	}
+	s.orders.agreement = &agreed
+	s.startLocked()
+	return nil
+}
+
+// Answer answers the peer's offer, and starts, changes, holds or resumes the stream as it asks. An
+// error leaves the session as it was.
+func (s *Session) Answer(offer []byte) ([]byte, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return nil, errClosed
+	}
+	answer, agreed, err := s.negotiator.Answer(offer)
+	if err != nil {
+		return nil, err
+	}
+	s.orders.agreement = &agreed
+	s.startLocked()
+	return answer, nil
+}
+
+// Connect says that the call is answered. Until then early media is played, but silence is sent,
+// digits wait and the timeout does not run.
+func (s *Session) Connect() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.orders.connected = true
+	s.startLocked()
+}
+
+// Codec returns the name of the codec being sent, such as "PCMA", or "" before one is agreed.
+func (s *Session) Codec() string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.orders.agreement == nil {
+		return ""
+	}
+	return s.orders.agreement.Codec.Name
+}
+
+// SendDTMF queues digits (0-9, *, #, A-D, and a comma for a pause) for the peer. They go as
+// telephone events if it agreed to those, else as tones, and wait while the call is held.
+func (s *Session) SendDTMF(digits string) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return errClosed
+	}
+	return s.keypad.press(digits)
+}
+
+// Stalled returns a channel that is closed once the peer of a connected call has sent neither RTP
+// nor RTCP for the timeout. Time on hold does not count.
+func (s *Session) Stalled() <-chan struct{} { return s.stalled }
+
+// Stats returns the figures up to the last frame. They outlast Close.
+func (s *Session) Stats() Stats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.stats
+}
+
+// Close says goodbye in RTCP and frees the ports. Once it has returned, the source and sink are no
+// longer used. It may be called again, but not by the source or sink.
+func (s *Session) Close() error { return s.close() }
+
+func (s *Session) shutDown() error {
+	s.mu.Lock()
+	s.closed = true
+	s.mu.Unlock()
+	close(s.quit)
+	s.running.Wait()
+	return errors.Join(s.sockets.rtp.Close(), s.sockets.rtcp.Close())
+}
+
+func (s *Session) startLocked() {
+	if !s.started && !s.closed {
+		s.started = true
+		s.running.Go(s.run)
+	}
+}
+
+// run paces the stream. Frame n is due n frame times after the start, so lateness never adds up.
+func (s *Session) run() {
+	st := newStream(s.config, s.sockets, &s.keypad, s.stalled)
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for due := time.Duration(0); ; due += frameTime {
+		select {
+		case <-s.quit:
+			st.leave(s.currentOrders())
+			return
+		case <-timer.C:
+		}
+		due = max(due, st.clock.now().Truncate(frameTime)-(maxBurst-1)*frameTime)
+		s.step(st, due)
+		timer.Reset(due + frameTime - st.clock.now())
+	}
+}
+
+func (s *Session) step(st *stream, due time.Duration) {
+	st.step(s.currentOrders(), due)
+	stats := st.stats()
+	s.mu.Lock()
+	s.stats = stats
+	s.mu.Unlock()
+}
+
+func (s *Session) currentOrders() orders {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.orders
+}

@@ -1,0 +1,55 @@
+package sdp
+
+import "fmt"
+
+// write returns our description of the session. Its version rises only if it differs from the
+// last one (RFC 3264 8).
+func (n *Negotiator) write(formats []Format, direction Direction) []byte {
+	addr := n.local.RTP.Addr().WithZone("")
+	connection := "IN IP6 " + addr.String()
+	if addr.Is4() {
+		connection = "IN IP4 " + addr.String()
+	}
+
+	body := fmt.Appendf(make([]byte, 0, 256), "s=-\r\nc=%s\r\nt=0 0\r\n", connection)
+	for i, line := range n.layout {
+		if i == n.ours {
+			body = n.appendAudio(body, line.profile, formats, direction)
+		} else {
+			body = appendRefusal(body, line)
+		}
+	}
+	if string(body) != n.last {
+		n.last = string(body)
+		n.version++
+	}
+	return fmt.Appendf(nil, "v=0\r\no=- %d %d %s\r\n%s", n.local.SessionID, n.version, connection, body)
+}
+
+func (n *Negotiator) appendAudio(b []byte, profile string, formats []Format, direction Direction) []byte {
+	b = fmt.Appendf(b, "m=audio %d %s", n.local.RTP.Port(), profile)
+	bandwidth := 0
+	for _, f := range formats {
+		b = fmt.Appendf(b, " %d", f.Type)
+		if !f.IsEvent() {
+			bandwidth = max(bandwidth, n.local.Bandwidth(f))
+		}
+	}
+	b = fmt.Appendf(b, "\r\nb=AS:%d\r\n", bandwidth)
+	for _, f := range formats {
+		b = fmt.Appendf(b, "a=rtpmap:%d %s\r\n", f.Type, f)
+		if f.Params != "" {
+			b = fmt.Appendf(b, "a=fmtp:%d %s\r\n", f.Type, f.Params)
+		}
+	}
+	return fmt.Appendf(b, "a=ptime:%d\r\na=%s\r\n", n.local.PacketTime.Milliseconds(), direction)
+}
+
+// appendRefusal writes a stream with port 0. The grammar still wants one format (RFC 3264 6).
+func appendRefusal(b []byte, line mediaLine) []byte {
+	format := "0"
+	if len(line.formats) > 0 {
+		format = line.formats[0]
+	}
+	return fmt.Appendf(b, "m=%s 0 %s %s\r\n", line.kind, line.profile, format)
+}
