@@ -1,0 +1,113 @@
+package toolkit
+
+import (
+	"encoding/binary"
+	"errors"
+	"regexp"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/toolkit/tlv"
+	"github.com/ecall-ua/ecall-ua/internal/usim/ef"
+)
+
+// The first byte of the card's answer to the envelope (TS 31.111 7.3.1.6).
+const (
+	answerAllowed  = 0x00
+	answerBarred   = 0x01
+	answerModified = 0x02
+)
+
+// plmnDigits is an MCC and an MNC with a dash between them.
+var plmnDigits = regexp.MustCompile(`^[0-9]{3}-[0-9]{2,3}$`)
+
+// Envelope builds the data of ENVELOPE (CALL CONTROL). An unknown cell is left out.
+func Envelope(call Call, cell cellular.Cell) ([]byte, error) {
+	if call.Number.Digits == "" {
+		return nil, errors.New("call control needs a number")
+	}
+	body, err := call.appendTo(tlv.Append(nil, tagDevices|mustUnderstand, deviceTerminal, deviceCard))
+	if err != nil {
+		return nil, err
+	}
+	if plmnDigits.MatchString(cell.MCC + "-" + cell.MNC) {
+		body = tlv.Append(body, tagLocation, location(cell)...)
+	}
+	return wrap(tagCallControl, body)
+}
+
+// location codes the location information of TS 31.111 8.19.
+func location(cell cellular.Cell) []byte {
+	mcc, mnc := cell.MCC, cell.MNC+"?" // the low nibble of ? is F, the filler of a two-digit MNC
+	data := []byte{mcc[1]<<4 | mcc[0]&0x0F, mnc[2]<<4 | mcc[2]&0x0F, mnc[1]<<4 | mnc[0]&0x0F}
+	// put adds a field of so many bytes, with value in its first bits and ones in the rest.
+	put := func(size, bits int, value uint64) {
+		field := binary.BigEndian.AppendUint64(nil, value<<(64-bits)|(1<<(64-bits)-1))
+		data = append(data, field[:size]...)
+	}
+	switch area := uint64(cell.Area); cell.Radio {
+	case cellular.NR:
+		put(3, 24, area)
+		put(5, 36, cell.ID)
+	case cellular.EUTRAN5GC:
+		put(3, 24, area)
+		put(5, 28, cell.ID)
+	case cellular.EUTRAN:
+		put(2, 16, area)
+		put(4, 28, cell.ID)
+	default:
+		put(2, 16, area)
+		put(2, 16, cell.ID)
+		if cell.Radio == cellular.UTRAN {
+			put(2, 16, cell.ID>>16) // the RNC
+		}
+	}
+	return data
+}
+
+// The rest of this file is the card's side, for cards that are made of software.
+
+// ParseEnvelope reads the call out of an ENVELOPE (CALL CONTROL).
+func ParseEnvelope(data []byte) (Call, error) {
+	outer, _, err := tlv.ReadBER(data)
+	if err != nil {
+		return Call{}, err
+	}
+	o, err := parseObjects(outer.Value, tagDevices, tagAddress, tagBearer, tagSubaddress, tagLocation)
+	if err != nil {
+		return Call{}, err
+	}
+	if outer.Tag != tagCallControl || !o.has(tagDevices) || !o.has(tagAddress) {
+		return Call{}, errors.New("not a call control envelope for a call")
+	}
+	return o.applyTo(Call{})
+}
+
+// AnswerBarred builds the response data that forbids a call.
+func AnswerBarred() []byte {
+	return tlv.Append(nil, answerBarred)
+}
+
+// AnswerModified builds the response data that replaces the details which changes has.
+func AnswerModified(changes Call) ([]byte, error) {
+	body, err := changes.appendTo(nil)
+	if err != nil {
+		return nil, err
+	}
+	return wrap(answerModified, body)
+}
+
+// AnswerSS builds the response data that turns a call into a supplementary service operation.
+func AnswerSS(control string) ([]byte, error) {
+	value, err := ef.Address(control).Encode()
+	if err != nil {
+		return nil, err
+	}
+	return wrap(answerModified, tlv.Append(nil, tagSS|mustUnderstand, value...))
+}
+
+// AnswerUSSD builds the response data that turns a call into a USSD operation. text holds
+// digits, * and #.
+func AnswerUSSD(text string) ([]byte, error) {
+	const eightBitData = 0x44 // TS 23.038 clause 5
+	return wrap(answerModified, tlv.Append(nil, tagUSSD|mustUnderstand, append([]byte{eightBitData}, text...)...))
+}
