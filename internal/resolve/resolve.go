@@ -2,7 +2,8 @@
 //
 // Every question goes to every name server at once, and NAPTR, SRV and address questions go out
 // together. Once some answer is usable, a better one gets 300 ms from the last reply, or 1 s if
-// the replies so far say that it exists. With nothing usable, a lookup fails after 5 s.
+// the replies so far say that it exists. With nothing usable, a lookup fails 1 s after one server
+// denies the name while another is silent, or else after 5 s.
 package resolve
 
 import (

@@ -62,6 +62,9 @@ func (q *inquiry) note(r report) {
 }
 
 func (s *search) run(caller context.Context, nameServers []netip.AddrPort) ([]Server, error) {
+	if err := caller.Err(); err != nil {
+		return nil, err
+	}
 	var exchanges sync.WaitGroup
 	defer exchanges.Wait()
 	ctx, cancel := context.WithTimeout(caller, timeout)
@@ -92,31 +95,30 @@ func (s *search) run(caller context.Context, nameServers []netip.AddrPort) ([]Se
 		return inq
 	}
 
-	for ctx.Err() == nil {
+	for {
 		w := walk{search: s, ask: ask}
 		servers := w.servers()
-		var enough <-chan time.Time
-		switch {
-		case !w.pending:
+		if !w.pending {
 			return w.result(servers)
-		case w.promised && s.routes.reachAny(servers):
-			enough = time.After(longPatience)
-		case s.routes.reachAny(servers), !w.hopeful:
+		}
+		var enough <-chan time.Time
+		if usable := s.routes.reachAny(servers); usable && !w.promised {
 			enough = time.After(patience)
+		} else if usable || !w.hopeful {
+			enough = time.After(longPatience)
 		}
 		select {
 		case r := <-reports:
 			r.inquiry.note(r)
-			continue
 		case <-enough:
 			return w.result(servers)
 		case <-ctx.Done():
-		}
-		if len(servers) > 0 {
-			return w.result(servers)
+			if len(servers) > 0 {
+				return w.result(servers)
+			}
+			return nil, fmt.Errorf("no answer from name servers %v: %w", nameServers, cmp.Or(caller.Err(), errTimeout))
 		}
 	}
-	return nil, fmt.Errorf("no answer from name servers %v: %w", nameServers, cmp.Or(context.Cause(caller), errTimeout))
 }
 
 var (
