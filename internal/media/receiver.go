@@ -1,6 +1,7 @@
 package media
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -10,7 +11,7 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/sdp"
 )
 
-// straggle is how long after a change of SSRC the old one's packets are taken for latecomers.
+// straggle is how long after a sender changes SSRC the old one's packets are taken for latecomers.
 const straggle = 200 * time.Millisecond
 
 // payload is a payload type that may arrive.
@@ -29,6 +30,7 @@ type receiver struct {
 	packet   rtp.Packet
 
 	source     source
+	from       netip.AddrPort // where source began
 	formerSSRC uint32
 	formerEnd  time.Duration // until when formerSSRC is ignored
 	soundless  uint16        // how many sequence numbers went to packets without sound
@@ -94,7 +96,7 @@ func (r *receiver) receive(d datagram, now time.Duration) {
 	}
 	if sound {
 		r.packets++
-		r.receiveSound(kind.coder, d.arrival)
+		r.receiveSound(kind.coder, d)
 		return
 	}
 	if r.source.is(p.SSRC) && r.source.count(p.SequenceNumber) {
@@ -108,32 +110,33 @@ func (r *receiver) receive(d datagram, now time.Duration) {
 	}
 }
 
-func (r *receiver) receiveSound(decoder jitter.Decoder, arrival time.Duration) {
+func (r *receiver) receiveSound(decoder jitter.Decoder, d datagram) {
 	p := &r.packet
 	switch {
 	case r.source.is(p.SSRC):
 		if r.source.restartsAt(p.SequenceNumber) {
 			r.restart()
 		}
-	case r.source.received == 0:
+	case d.from != r.from:
+		r.from, r.formerEnd = d.from, d.arrival
 		r.restart()
-	case p.SSRC == r.formerSSRC && arrival < r.formerEnd:
+	case p.SSRC == r.formerSSRC && d.arrival < r.formerEnd:
 		return
 	default:
-		r.formerSSRC, r.formerEnd = r.source.ssrc, arrival+straggle
+		r.formerSSRC, r.formerEnd = r.source.ssrc, d.arrival+straggle
 		r.restart()
 	}
-	if !r.source.count(p.SequenceNumber) {
-		return
+	if r.source.count(p.SequenceNumber) {
+		r.source.time(p.Timestamp, ticks(d.arrival, r.rate), r.rate)
 	}
-	r.source.time(p.Timestamp, ticks(arrival, r.rate), r.rate)
-	if !r.muted {
+	// A repeated number may be a sender that stepped back: the buffer knows a duplicate by its time.
+	if !r.muted && !r.source.jumped {
 		r.buffer.Push(jitter.Packet{
 			Sequence:  p.SequenceNumber - r.soundless,
 			Timestamp: p.Timestamp,
 			Payload:   p.Payload,
 			Decoder:   decoder,
-		}, arrival)
+		}, d.arrival)
 	}
 }
 

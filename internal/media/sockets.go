@@ -59,7 +59,7 @@ func drain(conn netio.PolledConn, buf []byte, clock clock) iter.Seq[datagram] {
 				return
 			}
 			if d.Size >= len(buf) {
-				continue // cut short
+				d.Size = 0 // it was cut short, so let it count as malformed
 			}
 			from := netip.AddrPortFrom(d.From.Addr().WithZone(""), d.From.Port())
 			if !yield(datagram{buf[:d.Size], from, clock.now() - max(0, d.Waited)}) {

@@ -66,7 +66,7 @@ type Buffer struct {
 
 	playing   entry   // the packet decoded last
 	pcm       []int16 // its sound
-	played    int64   // the end of the real sound played so far
+	played    int64   // real sound before this has been played or dropped
 	filled    int64   // samples made up since then
 	concealed int64
 	concealer concealer
@@ -114,13 +114,17 @@ func (b *Buffer) Push(p Packet, arrival time.Duration) {
 	}
 
 	need := b.need(start, at)
-	b.history.add(need, at)
-	if need > b.lag && start < b.next && start >= b.played {
+	if b.played <= start && start < b.next {
 		// It missed its turn, but nothing later has been played: wait for it after the fact.
-		b.setLag(b.roundUp(need))
+		b.setLag(max(b.lag+b.roundUp(b.next-start), b.roundUp(need)))
 	}
-	b.setLag(min(b.lag, b.roundDown(need+b.samples(maxDelay))))
-	if e.end > b.played {
+	if limit := b.roundDown(need + b.samples(maxDelay)); b.lag > limit {
+		// Packets are catching up after an outage, so those before them are no guide.
+		b.setLag(limit)
+		b.history.forget()
+	}
+	b.history.add(need, at)
+	if e.end > max(b.played, b.playing.end) {
 		b.insert(e)
 	}
 }

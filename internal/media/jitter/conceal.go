@@ -28,6 +28,7 @@ func newConcealer(rate int) concealer {
 		ms:     ms,
 		recent: make([]int16, (pitchWindow+longestPitch)*ms),
 		cycle:  make([]int16, longestPitch*ms),
+		gap:    fadedOut * ms,
 		tail:   make([]int16, rejoin*ms),
 	}
 }

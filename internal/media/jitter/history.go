@@ -22,6 +22,8 @@ type history struct {
 
 func (h *history) empty() bool { return h.used == 0 }
 
+func (h *history) forget() { h.used = 0 }
+
 func (h *history) add(need, at int64) {
 	if h.empty() || at-h.opened >= h.period {
 		copy(h.low[1:], h.low[:])

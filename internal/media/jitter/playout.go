@@ -91,5 +91,5 @@ func (b *Buffer) decode(e entry) {
 	length := int(e.end - e.start)
 	b.pcm = slices.Grow(b.pcm[:0], length)[:length]
 	e.Decoder.Decode(b.pcm, e.Payload)
-	b.playing = e
+	b.playing, b.played = e, max(b.played, e.start)
 }
