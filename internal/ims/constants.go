@@ -1,0 +1,33 @@
+package ims
+
+import (
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+)
+
+// Waits on the path of a call.
+const (
+	tcpWait     = time.Second     // for a TCP connection, while UDP remains
+	silenceWait = 2 * time.Second // for a P-CSCF to say anything, while another remains
+	hopWait     = time.Second     // for the address of a dialog's next hop
+	connectWait = 5 * time.Second // for a connection to that hop
+	closeGrace  = 2 * time.Second // for the answer to a last BYE or CANCEL
+
+	// timerC is how long a proxy may keep an INVITE alive (RFC 3261 16.6), and so how long after
+	// giving up on one we may still have to release its answer.
+	timerC = 3 * time.Minute
+)
+
+// Bounds on what a peer can make us keep.
+const (
+	maxLoops   = 16384
+	maxDialogs = 32  // forks of one INVITE
+	maxServed  = 128 // server transactions of one Call-ID; the oldest gives way
+	maxPending = 32  // INFO requests that wait, either way
+	inboxSize  = 128 // messages; more are dropped, as a socket would
+	maxEvents  = 1024
+)
+
+// transactionLife is 64*T1: timers B, F, H, J and L of RFC 3261 and RFC 6026.
+func transactionLife() time.Duration { return 64 * stack.T1() }

@@ -1,0 +1,146 @@
+package ims
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+	"github.com/ecall-ua/ecall-ua/internal/media"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+	"github.com/ecall-ua/ecall-ua/uri"
+)
+
+// dialog is the state of RFC 3261 12, with what PRACK, offer/answer and INFO add to it.
+type dialog struct {
+	remoteTag     string
+	local, remote string // From and To of our requests
+	target        uri.URI
+	routes        []string
+	localSeq      uint32
+	remoteSeq     uint32
+	heardRequest  bool // remoteSeq is set; the peer counts apart from us
+
+	// ours is the INVITE or 2xx in which we gave our Contact and Recv-Info. It is nil while the
+	// dialog is known only from a request that overtook its response.
+	ours      *sipmsg.Message
+	confirmed bool
+	over      bool
+
+	origin   resolve.Server // where the INVITE went, or came from
+	first    *stack.Flow    // what carried the INVITE
+	flow     *stack.Flow    // to the next hop, once known
+	awaiting []func(*stack.Flow, error)
+
+	rseq  uint32 // of the last reliable provisional response
+	ack   *sipmsg.Message
+	media *media.Session
+	sdp   []byte // the peer's answer to the INVITE
+
+	unacknowledged *stack.ServerTx // an INVITE whose 2xx we are repeating
+	answerInACK    bool            // that 2xx held an offer
+	afterACK       func()
+
+	peerTakesInfo bool   // the peer's Recv-Info lists the eCall package
+	heldInfo      []Info // received before the dialog could carry a reply
+	sendingInfo   int
+}
+
+// learn takes the peer's side of the dialog from the message that creates or confirms it
+// (RFC 3261 12.1, 13.2.2.4).
+func (d *dialog) learn(msg *sipmsg.Message) {
+	d.routes, d.remote = msg.Header.List("Record-Route"), msg.Header.Get("From")
+	if msg.Status != 0 {
+		slices.Reverse(d.routes)
+		d.remote = msg.Header.Get("To")
+	}
+	d.flow = nil
+	d.refresh(msg)
+}
+
+// refresh takes a new remote target (RFC 3261 12.2) and a new list of INFO packages
+// (RFC 6086 5.2.2). An unusable Contact leaves the old target.
+func (d *dialog) refresh(msg *sipmsg.Message) {
+	if contacts := msg.Header.List("Contact"); len(contacts) > 0 {
+		address, _ := sipmsg.SplitAddress(contacts[0])
+		if target := withoutHeaders(address); target != d.target && usable(target) {
+			d.target, d.flow = target, nil
+		}
+	}
+	if msg.Header.Has("Recv-Info") {
+		d.peerTakesInfo = msg.Header.Lists("Recv-Info", sipmsg.InfoPackage)
+	}
+}
+
+// inSequence applies RFC 3261 12.2.2 to a new request from the peer.
+func (d *dialog) inSequence(req *sipmsg.Message) bool {
+	seq, _ := req.CSeq()
+	if d.heardRequest && seq <= d.remoteSeq {
+		return false
+	}
+	d.remoteSeq, d.heardRequest = seq, true
+	return true
+}
+
+// address turns content into a request of this dialog (RFC 3261 12.2.1.1).
+func (d *dialog) address(content *sipmsg.Message, callID string, seq uint32, flow *stack.Flow) *sipmsg.Message {
+	req := &sipmsg.Message{Method: content.Method, URI: d.target, Body: content.Body}
+	routes := d.routes
+	if len(routes) > 0 {
+		first, _ := sipmsg.SplitAddress(routes[0])
+		if _, params := splitSIP(first); !params.Has("lr") { // a strict router
+			req.URI = withoutHeaders(first)
+			routes = append(slices.Clone(routes[1:]), "<"+string(d.target)+">")
+		}
+	}
+	req.Header.Add("Via", flow.Via())
+	for _, route := range routes {
+		req.Header.Add("Route", route)
+	}
+	req.Header.Add("Max-Forwards", "70")
+	req.Header.Add("From", d.local)
+	req.Header.Add("To", d.remote)
+	req.Header.Add("Call-ID", callID)
+	req.Header.Add("CSeq", stack.CSeq(seq, req.Method))
+	req.Header = append(req.Header, content.Header...)
+	return req
+}
+
+// nextHop returns the URI that decides where the dialog's requests go.
+func (d *dialog) nextHop() uri.URI {
+	if len(d.routes) == 0 {
+		return d.target
+	}
+	first, _ := sipmsg.SplitAddress(d.routes[0])
+	return first
+}
+
+// splitSIP returns the host and port of a SIP URI, and its parameters. Other URIs have neither.
+func splitSIP(u uri.URI) (hostPort string, params sipmsg.Params) {
+	scheme, rest, _ := strings.Cut(string(withoutHeaders(u)), ":")
+	if !strings.EqualFold(scheme, "sip") && !strings.EqualFold(scheme, "sips") {
+		return "", nil
+	}
+	return sipmsg.SplitParams(rest[strings.LastIndexByte(rest, '@')+1:])
+}
+
+// HostOf returns the server that a SIP URI names.
+func HostOf(u uri.URI) (resolve.Target, bool) {
+	hostPort, _ := splitSIP(u)
+	target, err := resolve.ParseTarget(hostPort)
+	return target, err == nil
+}
+
+// withoutHeaders drops the ?headers part, which no Request-URI may have (RFC 3261 19.1.1).
+func withoutHeaders(u uri.URI) uri.URI {
+	host := strings.IndexByte(string(u), '@') + 1
+	if i := strings.IndexByte(string(u[host:]), '?'); i >= 0 {
+		return u[:host+i]
+	}
+	return u
+}
+
+// usable reports whether a peer's URI can stand in a request line.
+func usable(u uri.URI) bool {
+	return strings.Contains(string(u), ":") && !strings.ContainsAny(string(u), " \t<>\"")
+}

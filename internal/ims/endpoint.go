@@ -1,0 +1,153 @@
+// Package ims is the SIP user agent: finding a P-CSCF, dialogs, and the calls that they carry.
+//
+// An [Endpoint] routes each message by its Call-ID to a loop: one goroutine that owns every
+// transaction, dialog and timer of that Call-ID, and so needs no locks.
+package ims
+
+import (
+	"context"
+	"crypto/tls"
+	"log/slog"
+	"maps"
+	"net/netip"
+	"slices"
+	"sync"
+
+	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+	"github.com/ecall-ua/ecall-ua/internal/netio"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+)
+
+// Config describes an Endpoint.
+type Config struct {
+	Network netio.Network
+	// DNS lists the name servers. Without any, the system's are used.
+	DNS []netip.AddrPort
+	// Transport is the only one to use. Empty means UDP, and TCP for a large request.
+	Transport resolve.Transport
+	// Listen, TLS and ServeTLS are as in [stack.Config].
+	Listen   netip.AddrPort
+	TLS      *tls.Config
+	ServeTLS bool
+	// Admit decides whether a request outside any call gets an answer at all. It must not block.
+	// Nil admits all.
+	Admit func(stack.Received) bool
+	// Incoming is given each new call, on a goroutine of its own. Nil refuses them.
+	Incoming func(*Call)
+	Logger   *slog.Logger
+}
+
+// Endpoint is one SIP user agent.
+type Endpoint struct {
+	cfg      Config
+	stack    *stack.Stack
+	resolver *resolve.Resolver
+	ctx      context.Context // ends at Close
+	cancel   context.CancelFunc
+	workers  sync.WaitGroup
+
+	mu    sync.Mutex
+	loops map[string]*loop // by Call-ID
+}
+
+// New returns an Endpoint. It opens no socket until it dials or listens.
+func New(cfg Config) *Endpoint {
+	e := &Endpoint{
+		cfg:      cfg,
+		resolver: &resolve.Resolver{Network: cfg.Network, Servers: cfg.DNS},
+		loops:    map[string]*loop{},
+	}
+	e.ctx, e.cancel = context.WithCancel(context.Background())
+	e.stack = stack.New(stack.Config{
+		Network: cfg.Network, Listen: cfg.Listen, TLS: cfg.TLS, ServeTLS: cfg.ServeTLS,
+		Handle: e.dispatch, Logger: cfg.Logger,
+	})
+	return e
+}
+
+// Listen binds the configured address, and returns it with its port.
+func (e *Endpoint) Listen() (netip.AddrPort, error) { return e.stack.Listen() }
+
+// Close hangs up every call, waits a short while for the peers to confirm, and frees everything.
+func (e *Endpoint) Close() {
+	e.mu.Lock()
+	loops := slices.Collect(maps.Values(e.loops))
+	e.mu.Unlock()
+	for _, l := range loops {
+		l.post(l.owner.shutdown)
+	}
+	grace, cancel := context.WithTimeout(e.ctx, closeGrace)
+	defer cancel()
+	for _, l := range loops {
+		select {
+		case <-l.settled:
+		case <-grace.Done():
+		}
+	}
+	e.mu.Lock()
+	e.cancel()
+	e.mu.Unlock()
+	e.workers.Wait()
+	e.stack.Close()
+}
+
+// launch runs a loop. On a closed endpoint the loop ends at once, and tells its owner.
+func (e *Endpoint) launch(l *loop, first func()) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.ctx.Err() != nil {
+		go l.run(func() {})
+		return
+	}
+	e.loops[l.callID] = l
+	e.workers.Go(func() { l.run(first) })
+}
+
+func (e *Endpoint) forget(l *loop) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.loops[l.callID] == l {
+		delete(e.loops, l.callID)
+	}
+}
+
+// dispatch runs on a socket's goroutine.
+func (e *Endpoint) dispatch(msg stack.Received) {
+	e.mu.Lock()
+	l, crowded := e.loops[msg.Header.Get("Call-ID")], len(e.loops) >= maxLoops
+	e.mu.Unlock()
+	switch {
+	case l != nil:
+		l.deliver(msg)
+	case msg.Status == 0:
+		e.outsideCall(msg, crowded)
+	}
+}
+
+// outsideCall answers a request that belongs to no call. Only a new call costs any state.
+func (e *Endpoint) outsideCall(req stack.Received, crowded bool) {
+	if req.Method == "ACK" || e.cfg.Admit != nil && !e.cfg.Admit(req) {
+		return
+	}
+	if refusal := screen(req.Message); refusal != nil {
+		req.Respond(refusal)
+		return
+	}
+	switch {
+	case req.Method != "INVITE" && req.Method != "OPTIONS", stack.Tag(req.Message, "To") != "":
+		req.Respond(status(481))
+	case req.Method == "OPTIONS":
+		req.Respond(capabilities())
+	case e.cfg.Incoming == nil:
+		req.Respond(status(480))
+	case crowded:
+		req.Respond(status(503))
+	default:
+		e.accept(req)
+	}
+}
+
+func status(code int, fields ...sipmsg.Field) *sipmsg.Message {
+	return &sipmsg.Message{Status: code, Header: fields}
+}

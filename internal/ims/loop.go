@@ -1,0 +1,255 @@
+package ims
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+)
+
+// owner is what a loop works for. Its methods run on the loop's goroutine.
+type owner interface {
+	// request handles a request that no transaction has absorbed.
+	request(stack.Received)
+	// shutdown starts an orderly end.
+	shutdown()
+	// stopped is the last call that the owner gets.
+	stopped()
+}
+
+// loop is the goroutine behind one Call-ID. Other goroutines may only deliver and post.
+type loop struct {
+	ep     *Endpoint
+	owner  owner
+	callID string
+	ctx    context.Context // ends with the loop
+	stop   context.CancelFunc
+	inbox  chan stack.Received
+	tasks  chan func()
+	// settled is closed once the owner has retired and no peer still owes an answer.
+	settled chan struct{}
+
+	clients []*client
+	served  []*stack.ServerTx
+	flows   []*stack.Flow
+	timers  map[*timer]struct{}
+	working int // background jobs
+	retired bool
+	linger  *timer // set once settled
+}
+
+// client is a request of ours.
+type client struct {
+	*stack.ClientTx
+	handle func(*sipmsg.Message, error)
+	failed bool
+}
+
+func newLoop(ep *Endpoint, owner owner, callID string) *loop {
+	l := &loop{
+		ep: ep, owner: owner, callID: callID,
+		inbox:   make(chan stack.Received, inboxSize),
+		tasks:   make(chan func(), inboxSize),
+		settled: make(chan struct{}),
+		timers:  map[*timer]struct{}{},
+	}
+	l.ctx, l.stop = context.WithCancel(ep.ctx)
+	return l
+}
+
+// deliver hands the loop a message without waiting.
+func (l *loop) deliver(msg stack.Received) {
+	select {
+	case l.inbox <- msg:
+	default:
+	}
+}
+
+// post has the loop run f, unless the loop has ended.
+func (l *loop) post(f func()) {
+	select {
+	case l.tasks <- f:
+	case <-l.ctx.Done():
+	}
+}
+
+func (l *loop) run(first func()) {
+	defer l.release()
+	first()
+	for {
+		l.checkSettled()
+		select {
+		case msg := <-l.inbox:
+			l.receive(msg)
+		case f := <-l.tasks:
+			// What has arrived comes first: a response outranks the closing of its connection.
+			for range len(l.inbox) {
+				l.receive(<-l.inbox)
+			}
+			f()
+		case <-l.ctx.Done():
+			return
+		}
+	}
+}
+
+func (l *loop) release() {
+	l.ep.forget(l)
+	l.owner.stopped()
+	for t := range l.timers {
+		t.stop()
+	}
+	for _, c := range l.clients {
+		c.Stop()
+	}
+	for _, tx := range l.served {
+		tx.Stop()
+	}
+	l.closeFlows()
+	if l.linger == nil {
+		close(l.settled)
+	}
+}
+
+// checkSettled lets a retired loop stay only for the retransmissions and late answers that may
+// still come.
+func (l *loop) checkSettled() {
+	if !l.retired || l.linger != nil || l.working > 0 {
+		return
+	}
+	life := transactionLife()
+	for _, c := range l.clients {
+		switch invite := c.Request.Method == "INVITE"; {
+		case c.Final():
+		case !c.failed && (!invite || c.Heard()):
+			return
+		case invite:
+			life = timerC
+		}
+	}
+	close(l.settled)
+	l.linger = l.after(life, l.stop)
+	if life != timerC {
+		l.after(closeGrace, l.closeFlows)
+	}
+}
+
+// retire says that the owner is done. The loop ends within twice timer C, whatever peers do.
+func (l *loop) retire() {
+	l.retired = true
+	l.after(2*timerC, l.stop)
+}
+
+func (l *loop) receive(msg stack.Received) {
+	if msg.Status != 0 {
+		for _, c := range l.clients {
+			if c.Matches(msg.Message) {
+				if c.Receive(msg.Message) {
+					c.handle(msg.Message, nil)
+				}
+				return
+			}
+		}
+		return
+	}
+	tx := l.serving(msg.Message)
+	if tx != nil && msg.Method != "CANCEL" {
+		tx.Receive(msg.Message)
+		if msg.Method != "ACK" { // the ACK of a 2xx is the dialog's, even with the INVITE's branch
+			return
+		}
+	}
+	l.owner.request(msg)
+}
+
+// serving returns the transaction that req repeats, acknowledges or cancels.
+func (l *loop) serving(req *sipmsg.Message) *stack.ServerTx {
+	for _, tx := range l.served {
+		if tx.Matches(req) {
+			return tx
+		}
+	}
+	return nil
+}
+
+// serve starts the transaction of a new request.
+func (l *loop) serve(req stack.Received, tag string) *stack.ServerTx {
+	l.served = slices.DeleteFunc(l.served, (*stack.ServerTx).Done)
+	if len(l.served) == maxServed {
+		l.served[0].Stop()
+		l.served = l.served[1:]
+	}
+	tx := stack.Serve(req, tag)
+	l.served = append(l.served, tx)
+	return tx
+}
+
+// send starts the transaction of a request. handle gets each response, or the one error that
+// stands in for a final response. An INVITE's handle may get responses even after that.
+func (l *loop) send(req *sipmsg.Message, flow *stack.Flow, handle func(*sipmsg.Message, error)) (*client, error) {
+	l.clients = slices.DeleteFunc(l.clients, func(c *client) bool {
+		over := c.Request.Method != "INVITE" && (c.Final() || c.failed)
+		if over {
+			c.Stop()
+		}
+		return over
+	})
+	c := &client{handle: handle}
+	tx, err := stack.Start(req, flow, func(err error) {
+		l.post(func() {
+			if !c.Final() && !c.failed {
+				c.failed = true
+				c.Stop()
+				handle(nil, err)
+			}
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	c.ClientTx = tx
+	l.clients = append(l.clients, c)
+	return c, nil
+}
+
+// connect opens a flow that lives as long as the loop needs it, and hands it to then.
+func (l *loop) connect(server resolve.Server, timeout time.Duration, then func(*stack.Flow, error)) {
+	flow, err := l.ep.stack.Dial(server, timeout)
+	if err != nil {
+		then(nil, err)
+		return
+	}
+	l.flows = append(slices.DeleteFunc(l.flows, func(f *stack.Flow) bool {
+		if f.Err() != nil {
+			f.Close()
+		}
+		return f.Err() != nil
+	}), flow)
+	if server.Transport == resolve.UDP {
+		then(flow, nil)
+		return
+	}
+	l.background(func() { <-flow.Ready() }, func() { then(flow, flow.Err()) })
+}
+
+func (l *loop) closeFlows() {
+	for _, flow := range l.flows {
+		flow.Close()
+	}
+	l.flows = nil
+}
+
+// background runs work on another goroutine, and after that then on the loop.
+func (l *loop) background(work, then func()) {
+	l.working++
+	go func() {
+		work()
+		l.post(func() {
+			l.working--
+			then()
+		})
+	}()
+}

@@ -1,0 +1,227 @@
+package ims
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+	"github.com/ecall-ua/ecall-ua/internal/media"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+)
+
+// Invitation describes a call to place.
+type Invitation struct {
+	// Invite is the request. The call supplies its Contact and SDP.
+	Invite sipmsg.Invite
+	// Servers are the P-CSCFs, in order.
+	Servers []resolve.Target
+	// Direct says that Servers holds the callee itself, which wants no Route.
+	Direct bool
+	// Media gives the audio and the RTP timeout.
+	Media media.Config
+	// Timeout bounds the wait for an 18x or a final response (emerg-request, TS 24.229 7.8), and
+	// NoAnswer the ringing after that.
+	Timeout, NoAnswer time.Duration
+}
+
+// outgoing is the set-up of a call that we placed.
+//
+// The INVITE goes to one server after another. A server that was passed over for its silence stays
+// in the race, since on a lossy link it may well be the one that works; the first to ring or answer
+// wins, and every other branch is abandoned.
+type outgoing struct {
+	*Call
+	Invitation
+	hunt     *hunt
+	limit    *timer
+	branches []*branch
+	troubles []string // what went wrong with each server
+	refusal  *sipmsg.Message
+}
+
+// branch is the INVITE as sent to one server.
+type branch struct {
+	server resolve.Server
+	// overflow says that TCP was chosen only for the INVITE's size, so that UDP remains.
+	overflow  bool
+	tx        *client // nil until connected
+	media     *media.Session
+	dead      bool // failed or abandoned
+	cancelled bool
+}
+
+// Dial places a call.
+func (e *Endpoint) Dial(inv Invitation) *Call {
+	c := newCall(e, stack.Token()+stack.Token()[:8])
+	c.mediaConfig = inv.Media
+	o := &outgoing{Call: c, Invitation: inv}
+	e.launch(c.loop, o.start)
+	return c
+}
+
+func (o *outgoing) start() {
+	o.out = o
+	o.limit = o.after(o.Timeout, o.timedOut)
+	o.hunt = &hunt{
+		loop: o.loop, deadline: time.Now().Add(o.Timeout), try: o.try, exhausted: o.exhausted,
+		note: func(err error) { o.troubles = append(o.troubles, err.Error()) },
+	}
+	o.hunt.start(o.Servers)
+}
+
+// entered keeps the timers and branches in step with the call's state.
+func (o *outgoing) entered(state callState) {
+	o.hunt.stop()
+	o.limit.stop()
+	if state == ringing {
+		o.limit = o.after(o.NoAnswer, func() {
+			o.end(Ended{Reason: fmt.Sprintf("no answer after ringing for %s", o.NoAnswer)})
+		})
+		return
+	}
+	o.abandonAllBut(nil)
+}
+
+func (o *outgoing) try(server resolve.Server) {
+	o.open(&branch{server: server}, o.ep.cfg.Transport == "")
+}
+
+// open connects a branch and sends its INVITE. With maySwitch, a large one goes over TCP instead
+// (RFC 3261 18.1.1).
+func (o *outgoing) open(b *branch, maySwitch bool) {
+	o.branches = append(o.branches, b)
+	timeout := o.Timeout
+	if b.overflow {
+		timeout = tcpWait
+	}
+	o.connect(b.server, timeout, func(flow *stack.Flow, err error) {
+		if b.dead {
+			return
+		}
+		if err == nil {
+			b.media, err = o.session(flow.Local().Addr())
+		}
+		if err != nil {
+			o.lost(b, err)
+			return
+		}
+		invite := o.compose(b, flow)
+		if maySwitch && flow.Transport == resolve.UDP && len(stack.Encode(invite)) > stack.MaxUDP {
+			b.dead = true
+			large := &branch{server: b.server, overflow: true}
+			large.server.Transport = resolve.TCP
+			o.open(large, false)
+			return
+		}
+		b.tx, err = o.send(invite, flow, func(res *sipmsg.Message, err error) {
+			if err != nil {
+				o.lost(b, err)
+			} else {
+				o.response(b, res)
+			}
+		})
+		if err != nil {
+			o.lost(b, err)
+			return
+		}
+		o.events.Put(Invited{Server: flow.String()})
+	})
+}
+
+// compose addresses the INVITE. From one server to the next only the branch differs, and what
+// depends on the path (RFC 3263 4.3).
+func (o *outgoing) compose(b *branch, flow *stack.Flow) *sipmsg.Message {
+	invite := o.Invite
+	invite.Contact, invite.SDP = contact(flow), b.media.Offer()
+	req := invite.Message()
+	envelope := sipmsg.Header{{Name: "Via", Value: flow.Via()}}
+	if !o.Direct {
+		envelope.Add("Route", "<sip:"+stack.HostPort(flow.Remote)+";lr>")
+	}
+	envelope.Add("Max-Forwards", "70")
+	envelope.Add("Call-ID", o.callID)
+	envelope.Add("CSeq", stack.CSeq(1, "INVITE"))
+	req.Header.Set("From", req.Header.Get("From")+";tag="+o.tag)
+	req.Header = append(envelope, req.Header...)
+	return req
+}
+
+// lost handles a branch whose transport failed or timed out.
+func (o *outgoing) lost(b *branch, err error) {
+	switch {
+	case b.dead:
+	case b.overflow && (b.tx == nil || !b.tx.Heard()):
+		b.dead = true
+		small := &branch{server: b.server}
+		small.server.Transport = resolve.UDP
+		o.open(small, false)
+	default:
+		o.passOver(b, err.Error())
+	}
+}
+
+// passOver gives up on one server, and goes on to the next.
+func (o *outgoing) passOver(b *branch, reason string) {
+	b.dead = true
+	o.troubles = append(o.troubles, fmt.Sprintf("%s over %s: %s", b.server.Addr, b.server.Transport, reason))
+	switch {
+	case o.state != trying:
+		o.exhausted()
+	case !o.hopeful():
+		o.hunt.next()
+	}
+}
+
+// hopeful reports whether a branch is worth waiting for: the latest, or one that has spoken.
+func (o *outgoing) hopeful() bool {
+	for i, b := range o.branches {
+		if !b.dead && (i == len(o.branches)-1 || b.tx != nil && b.tx.Heard()) {
+			return true
+		}
+	}
+	return false
+}
+
+func (o *outgoing) exhausted() {
+	if !o.hopeful() {
+		o.end(Ended{Reason: strings.Join(o.troubles, "; "), Response: o.refusal})
+	}
+}
+
+func (o *outgoing) timedOut() {
+	reason := "no address for the P-CSCF"
+	switch {
+	case slices.ContainsFunc(o.branches, func(b *branch) bool { return !b.dead && b.tx != nil && b.tx.Heard() }):
+		reason = "only 100 Trying"
+	case slices.ContainsFunc(o.branches, func(b *branch) bool { return !b.dead }):
+		reason = "no response"
+	}
+	o.troubles = append(o.troubles, fmt.Sprintf("%s within %s", reason, o.Timeout))
+	o.end(Ended{Reason: strings.Join(o.troubles, "; "), Response: o.refusal})
+}
+
+func (o *outgoing) abandonAllBut(winner *branch) {
+	for _, b := range o.branches {
+		if b != winner {
+			b.dead = true
+			o.cancel(b)
+		}
+	}
+}
+
+// cancel takes back a branch's INVITE. Until the server has spoken there may be no CANCEL
+// (RFC 3261 9.1); the INVITE is then only no longer repeated.
+func (o *outgoing) cancel(b *branch) {
+	switch {
+	case b.tx == nil || b.tx.Final() || b.cancelled:
+	case !b.tx.Heard():
+		b.tx.Stop()
+	default:
+		b.cancelled = true
+		// If the CANCEL is lost, the 2xx that it would have prevented is released instead.
+		_, _ = o.send(b.tx.Cancellation(), b.tx.Flow, func(*sipmsg.Message, error) {})
+	}
+}

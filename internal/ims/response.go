@@ -1,0 +1,172 @@
+package ims
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+)
+
+// response handles a response to our INVITE.
+func (o *outgoing) response(b *branch, res *sipmsg.Message) {
+	switch {
+	case res.Status/100 == 2:
+		o.answered(b, res)
+	case b.dead:
+		o.cancel(b)
+	case res.Status == 100:
+		o.hunt.hold()
+	case res.Status < 200:
+		o.provisional(b, res)
+	case res.Status == 503:
+		o.refusal = res
+		o.passOver(b, res.String())
+	case res.Status == 482 && o.othersRunning(b):
+		// The callee has this INVITE already, by way of a server that we took for silent.
+		b.dead = true
+		o.hunt.hold()
+	default:
+		o.end(Ended{Reason: res.String(), Response: res})
+	}
+}
+
+func (o *outgoing) othersRunning(b *branch) bool {
+	for _, other := range o.branches {
+		if other != b && !other.dead {
+			return true
+		}
+	}
+	return false
+}
+
+func (o *outgoing) provisional(b *branch, res *sipmsg.Message) {
+	if o.enter(ringing) {
+		o.abandonAllBut(b)
+		o.events.Put(Ringing{})
+	}
+	if stack.Tag(res, "To") == "" {
+		return
+	}
+	d := o.dialogOf(b, res)
+	if d == nil || d.over {
+		return
+	}
+	if res.Header.Lists("Require", "100rel") && !o.prack(d, res) {
+		return
+	}
+	if sdp := sipmsg.Read(res).SDP; sdp != nil {
+		if err := o.follow(d, sdp); err != nil {
+			o.ep.cfg.Logger.Warn("no early media", "error", err)
+		}
+	}
+	o.releaseInfo(d)
+}
+
+// prack acknowledges a reliable provisional response, and reports whether it is the next in line.
+// Others are repeats, or will come again in their turn (RFC 3262 4).
+func (o *outgoing) prack(d *dialog, res *sipmsg.Message) bool {
+	rseq, err := strconv.ParseUint(res.Header.Get("RSeq"), 10, 32)
+	if err != nil {
+		return true
+	}
+	if d.rseq != 0 && uint32(rseq) != d.rseq+1 {
+		return false
+	}
+	d.rseq = uint32(rseq)
+	seq, _ := res.CSeq()
+	prack := &sipmsg.Message{Method: "PRACK"}
+	prack.Header.Add("RAck", fmt.Sprintf("%d %s", rseq, stack.CSeq(seq, "INVITE")))
+	o.sendInDialog(d, prack, nil)
+	return true
+}
+
+// answered handles a 2xx. Each gets its ACK, and all but the call's own get a BYE as well: another
+// fork's, or one that crossed our CANCEL (RFC 3261 13.2.2.4).
+func (o *outgoing) answered(b *branch, res *sipmsg.Message) {
+	d := o.dialogOf(b, res)
+	if d == nil {
+		return
+	}
+	if d.confirmed {
+		o.acknowledge(d, res)
+		return
+	}
+	d.confirmed = true
+	d.learn(res) // the route set of the 2xx replaces that of the 18x
+	o.acknowledge(d, res)
+	if b.dead || o.state >= connected {
+		o.bye(d)
+		return
+	}
+	if err := o.follow(d, sipmsg.Read(res).SDP); err != nil {
+		o.bye(d)
+		o.end(Ended{Reason: "answered without usable voice: " + err.Error(), Response: res})
+		return
+	}
+	o.establish(d, res)
+	o.releaseInfo(d)
+	if d.over {
+		o.cleared()
+	}
+}
+
+func (o *outgoing) acknowledge(d *dialog, res *sipmsg.Message) {
+	seq, _ := res.CSeq()
+	o.route(d, func(flow *stack.Flow, err error) {
+		if err != nil {
+			return // the 2xx will come again
+		}
+		if d.ack == nil {
+			d.ack = d.address(&sipmsg.Message{Method: "ACK"}, o.callID, seq, flow)
+		}
+		_ = flow.Send(d.ack)
+	})
+}
+
+// follow points the voice at a dialog. Without new SDP, the dialog's earlier answer holds.
+func (o *outgoing) follow(d *dialog, sdp []byte) error {
+	if sdp == nil {
+		sdp = d.sdp
+	}
+	switch {
+	case sdp == nil:
+		return errors.New("no SDP answer")
+	case o.active == d && bytes.Equal(sdp, d.sdp):
+		return nil // an UPDATE may have moved the voice since
+	}
+	if err := d.media.Accept(sdp); err != nil {
+		return err
+	}
+	d.sdp, o.active = sdp, d
+	return nil
+}
+
+// dialogOf returns the dialog that a response belongs to, and creates it if need be.
+func (o *outgoing) dialogOf(b *branch, res *sipmsg.Message) *dialog {
+	d := o.dialogFor(stack.Tag(res, "To"), res.Status >= 200)
+	if d == nil || d.ours != nil {
+		return d
+	}
+	invite := b.tx.Request
+	d.ours, d.local, d.target = invite, invite.Header.Get("From"), invite.URI
+	d.localSeq, _ = invite.CSeq()
+	d.origin, d.first, d.media = b.server, b.tx.Flow, b.media
+	d.learn(res)
+	return d
+}
+
+// dialogFor finds or adds the dialog with a peer. Early dialogs cannot crowd out an answer.
+func (o *outgoing) dialogFor(remoteTag string, answer bool) *dialog {
+	if d := o.dialog(remoteTag); d != nil {
+		return d
+	}
+	if len(o.dialogs) >= 2*maxDialogs || len(o.dialogs) >= maxDialogs && !answer {
+		return nil
+	}
+	d := &dialog{remoteTag: remoteTag}
+	o.dialogs = append(o.dialogs, d)
+	return d
+}

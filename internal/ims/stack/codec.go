@@ -1,0 +1,154 @@
+package stack
+
+import (
+	"bytes"
+	"errors"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+	"github.com/ecall-ua/ecall-ua/uri"
+)
+
+// Errors never quote the message, which may hold a VIN, a position or credentials.
+var errNotSIP = errors.New("not a SIP message")
+
+// badRequestError is a fault in a request that is whole enough to be answered.
+type badRequestError struct {
+	request *sipmsg.Message
+	status  int
+	reason  string
+}
+
+func (e *badRequestError) Error() string { return e.reason }
+
+// Decode parses one message. The result does not refer to raw.
+func Decode(raw []byte) (*sipmsg.Message, error) {
+	head, body := splitHead(raw)
+	start, _, _ := strings.Cut(head, "\r\n")
+	// With no parser for any field, sipgo keeps each value as it came. Its own parsers reject or
+	// garble legal forms (quoted parameters, "; tag=a"), and what we echo must not change.
+	parsed, _, err := sip.NewParser(sip.WithHeadersParsers(nil)).ParseHeaders([]byte(head), false)
+	if err != nil {
+		return nil, errNotSIP
+	}
+	msg := &sipmsg.Message{}
+	var fields []sip.Header
+	var version string
+	switch m := parsed.(type) {
+	case *sip.Request:
+		msg.Method, msg.URI = string(m.Method), uri.URI(strings.SplitN(start, " ", 3)[1])
+		fields, version = m.Headers(), m.SipVersion
+	case *sip.Response:
+		if m.StatusCode < 100 || m.StatusCode > 699 {
+			return nil, errNotSIP
+		}
+		msg.Status, msg.Reason = m.StatusCode, printable(m.Reason)
+		fields, version = m.Headers(), m.SipVersion
+	}
+	if len(fields) > maxFields {
+		return nil, errors.New("too many header fields")
+	}
+	for _, f := range fields {
+		msg.Header.Add(longName(f.Name()), f.Value())
+	}
+	if !strings.EqualFold(version, "SIP/2.0") {
+		return nil, refuse(msg, 505, "Version Not Supported")
+	}
+	if fault := missing(msg); fault != "" {
+		return nil, refuse(msg, 400, fault)
+	}
+	if msg.Header.Has("Content-Length") {
+		length, err := strconv.ParseUint(msg.Header.Get("Content-Length"), 10, 16)
+		if err != nil || int(length) > len(body) {
+			return nil, refuse(msg, 400, "Bad Content-Length")
+		}
+		body = body[:length]
+	}
+	msg.Body = bytes.Clone(body)
+	return msg, nil
+}
+
+// splitHead separates the header from the body, and mends in the header what sipgo would reject:
+// leading blank lines, bare line feeds, and a status line without a reason.
+func splitHead(raw []byte) (head string, body []byte) {
+	var lines []string
+	body = bytes.TrimLeft(raw, "\r\n")
+	for len(body) > 0 {
+		var line []byte
+		line, body, _ = bytes.Cut(body, []byte("\n"))
+		if line = bytes.TrimRight(line, "\r"); len(line) == 0 {
+			break
+		}
+		lines = append(lines, string(line))
+	}
+	if len(lines) > 0 && strings.HasPrefix(lines[0], "SIP/") && strings.Count(lines[0], " ") == 1 {
+		lines[0] += " "
+	}
+	return strings.Join(lines, "\r\n") + "\r\n\r\n", body
+}
+
+// missing names a mandatory field that is absent or unusable (RFC 3261 8.1.1).
+func missing(msg *sipmsg.Message) string {
+	for _, name := range []string{"Via", "From", "To", "Call-ID"} {
+		if len(msg.Header.List(name)) == 0 {
+			return "Missing " + name
+		}
+	}
+	if _, method := msg.CSeq(); method == "" || msg.Status == 0 && !strings.EqualFold(method, msg.Method) {
+		return "Bad CSeq"
+	}
+	return ""
+}
+
+func refuse(msg *sipmsg.Message, status int, reason string) error {
+	if msg.Status != 0 || msg.Method == "ACK" || len(msg.Header.List("Via")) == 0 {
+		return errors.New(reason)
+	}
+	return &badRequestError{msg, status, reason}
+}
+
+// longName expands the compact forms (RFC 3261 7.3.3, RFC 4028, RFC 6665).
+func longName(name string) string {
+	if len(name) == 1 {
+		names := []string{"Call-ID", "Contact", "Content-Encoding", "Content-Length", "Content-Type",
+			"From", "Subject", "Supported", "To", "Via", "Session-Expires", "Event"}
+		if i := strings.Index("imelcfsktvxo", strings.ToLower(name)); i >= 0 {
+			return names[i]
+		}
+	}
+	return name
+}
+
+// printable replaces control characters, so that text can end no line and steer no terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) && r != '\t' {
+			return ' '
+		}
+		return r
+	}, text)
+}
+
+// Encode writes a message with its Content-Length. No value can break out of its line.
+func Encode(msg *sipmsg.Message) []byte {
+	var b bytes.Buffer
+	line := func(text string) { b.WriteString(printable(text) + "\r\n") }
+	if msg.Status == 0 {
+		line(msg.Method + " " + string(msg.URI) + " SIP/2.0")
+	} else {
+		line("SIP/2.0 " + strconv.Itoa(msg.Status) + " " + msg.Reason)
+	}
+	for _, f := range msg.Header {
+		if !strings.EqualFold(f.Name, "Content-Length") {
+			line(f.Name + ": " + f.Value)
+		}
+	}
+	line("Content-Length: " + strconv.Itoa(len(msg.Body)))
+	line("")
+	b.Write(msg.Body)
+	return b.Bytes()
+}

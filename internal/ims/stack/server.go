@@ -1,0 +1,71 @@
+package stack
+
+import (
+	"log/slog"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+)
+
+// ServerTx is a server transaction. Its methods belong to one goroutine.
+type ServerTx struct {
+	Received
+
+	tx    *sip.ServerTx
+	wire  *wire
+	tag   string
+	final bool
+}
+
+// Serve starts the transaction of a request. tag goes into To if the request has none. The owner
+// must respond at once, if only with 100.
+func Serve(req Received, tag string) *ServerTx {
+	s := &ServerTx{Received: req, wire: &wire{flow: req.replyFlow()}, tag: tag}
+	s.tx = sip.NewServerTx("", standIn(req.Message, req.Flow), s.wire, slog.New(slog.DiscardHandler))
+	_ = s.tx.Init() // it only sets timers
+	return s
+}
+
+// Matches reports whether req is this transaction's request again, or its ACK or CANCEL
+// (RFC 3261 17.2.3, 9.2). The sequence number tells apart requests whose sender sets no branch.
+func (s *ServerTx) Matches(req *sipmsg.Message) bool {
+	ours, _ := s.CSeq()
+	theirs, _ := req.CSeq()
+	follows := s.Method == "INVITE" && req.Method == "ACK" || req.Method == "CANCEL"
+	return (follows || req.Method == s.Method) && ours == theirs && Branch(req) == Branch(s.Message)
+}
+
+// Receive takes the request again, or the ACK of a failure.
+func (s *ServerTx) Receive(req *sipmsg.Message) { _ = s.tx.Receive(standIn(req, s.Flow)) }
+
+// Respond sends a response. After a final one it does nothing.
+func (s *ServerTx) Respond(res *sipmsg.Message) {
+	if s.final {
+		return
+	}
+	s.final = res.Status >= 200
+	s.wire.set(s.complete(res, s.tag))
+	// A response that cannot be sent is one that was lost: the peer's timers deal with it.
+	_ = s.tx.Respond(sip.NewResponse(res.Status, res.Reason))
+}
+
+// Repeat sends the last response again. A 2xx to an INVITE is the owner's to repeat
+// (RFC 3261 13.3.1.4).
+func (s *ServerTx) Repeat() { _ = s.wire.flow.write(*s.wire.current.Load()) }
+
+// Final reports whether a final response has been sent.
+func (s *ServerTx) Final() bool { return s.final }
+
+// Done reports whether the transaction has no more retransmissions to absorb.
+func (s *ServerTx) Done() bool {
+	select {
+	case <-s.tx.Done():
+		return true
+	default:
+		return false
+	}
+}
+
+// Stop ends the transaction's timers.
+func (s *ServerTx) Stop() { s.tx.Terminate() }

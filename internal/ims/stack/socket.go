@@ -1,0 +1,96 @@
+package stack
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"sync"
+
+	"github.com/ecall-ua/ecall-ua/internal/netio"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+)
+
+// socket is one local address. It takes TCP on the same port as UDP (RFC 3261 18.2.1).
+type socket struct {
+	addr netip.AddrPort
+	udp  net.PacketConn
+	tcp  net.Listener
+
+	mu      sync.Mutex
+	watched map[*Flow]struct{} // dialled flows, which ICMP errors concern
+}
+
+func openSocket(network netio.Network, want netip.AddrPort) (*socket, error) {
+	const tries = 10 // a port that is free for UDP may be taken for TCP
+	for try := 1; ; try++ {
+		udp, err := network.ListenUDP(want)
+		if err != nil {
+			return nil, err
+		}
+		addr := netip.AddrPortFrom(want.Addr(), netio.AddrPort(udp.LocalAddr()).Port())
+		tcp, err := network.ListenTCP(addr)
+		if err == nil {
+			return &socket{addr: addr, udp: udp, tcp: tcp, watched: map[*Flow]struct{}{}}, nil
+		}
+		_ = udp.Close()
+		if want.Port() != 0 || try == tries {
+			return nil, err
+		}
+	}
+}
+
+func (sock *socket) close() {
+	_ = sock.udp.Close()
+	_ = sock.tcp.Close()
+}
+
+// adopt makes flow a UDP flow of this socket.
+func (sock *socket) adopt(flow *Flow) *Flow {
+	flow.socket = sock
+	close(flow.ready)
+	return flow
+}
+
+func (sock *socket) watch(flow *Flow) {
+	sock.mu.Lock()
+	defer sock.mu.Unlock()
+	sock.watched[sock.adopt(flow)] = struct{}{}
+}
+
+func (sock *socket) forget(flow *Flow) {
+	sock.mu.Lock()
+	defer sock.mu.Unlock()
+	delete(sock.watched, flow)
+}
+
+// unreachable fails the flows that an ICMP error concerns (RFC 3261 18.4).
+func (sock *socket) unreachable(err *netio.UnreachableError) {
+	sock.mu.Lock()
+	defer sock.mu.Unlock()
+	for flow := range sock.watched {
+		if flow.Remote == err.To {
+			flow.fail(err.Err)
+		}
+	}
+}
+
+func (s *Stack) readDatagrams(sock *socket) {
+	buf := make([]byte, maxMessage)
+	for {
+		n, from, err := sock.udp.ReadFrom(buf)
+		if icmp, ok := errors.AsType[*netio.UnreachableError](err); ok {
+			sock.unreachable(icmp)
+			continue
+		}
+		if err != nil {
+			if !s.pause(err) {
+				return
+			}
+			continue
+		}
+		remote := netio.AddrPort(from)
+		if local, err := s.addressFor(sock, remote.Addr()); err == nil {
+			s.receive(buf[:n], sock.adopt(newFlow(resolve.UDP, local, remote)))
+		}
+	}
+}

@@ -1,0 +1,191 @@
+// Package stack carries SIP messages: sockets, framing and transactions. It is the only package
+// that imports sipgo.
+//
+// It uses sipgo's parser and transaction state machines, but its own sockets and dispatch. sipgo's
+// transports refuse UDP above 1300 bytes, drop TCP segments that hold only NUL, reorder responses
+// and log whole messages; none of that can be mended without changing process-wide variables.
+package stack
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/netio"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+)
+
+// Config describes a Stack.
+type Config struct {
+	Network netio.Network
+	// Listen is the local address. If it is unset, or of no use for a peer, the stack takes a
+	// free port on the address that routes to the peer.
+	Listen netip.AddrPort
+	// TLS holds the roots that verify servers. With ServeTLS it holds our own certificate.
+	TLS *tls.Config
+	// ServeTLS makes the listener speak TLS in place of plain TCP.
+	ServeTLS bool
+	// Handle gets each well-formed message, in the order in which its socket received it. It must
+	// not block.
+	Handle func(Received)
+	Logger *slog.Logger
+}
+
+// Received is a message and the way back to its sender.
+type Received struct {
+	*sipmsg.Message
+	Flow *Flow
+}
+
+// Stack owns the sockets of one user agent. It opens none until it is asked to.
+type Stack struct {
+	cfg     Config
+	ctx     context.Context // ends at Close
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
+
+	mu       sync.Mutex
+	sockets  map[netip.AddrPort]*socket // by the address that was asked for
+	accepted []*Flow                    // least recently heard from first
+}
+
+// New returns a Stack.
+func New(cfg Config) *Stack {
+	s := &Stack{cfg: cfg, sockets: map[netip.AddrPort]*socket{}}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	return s
+}
+
+// Listen binds the configured address, and returns it with its port.
+func (s *Stack) Listen() (netip.AddrPort, error) {
+	sock, err := s.socket(s.cfg.Listen)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	return sock.addr, nil
+}
+
+// Dial returns a new flow to server at once; a stream connects in the background, within timeout.
+// Connections are not shared, so that a new call never inherits a dead one.
+func (s *Stack) Dial(server resolve.Server, timeout time.Duration) (*Flow, error) {
+	sock, local, err := s.socketFor(server.Addr.Addr())
+	if err != nil {
+		return nil, err
+	}
+	flow := newFlow(server.Transport, local, server.Addr)
+	if server.Transport == resolve.UDP {
+		sock.watch(flow)
+		return flow, nil
+	}
+	flow.outbox = make(chan []byte, outboxSize)
+	if !s.spawn(func() { s.connect(flow, server.Name, timeout) }) {
+		return nil, net.ErrClosed
+	}
+	return flow, nil
+}
+
+// Close shuts every socket and waits for the stack's goroutines.
+func (s *Stack) Close() {
+	s.mu.Lock()
+	s.cancel()
+	for _, sock := range s.sockets {
+		sock.close()
+	}
+	s.mu.Unlock()
+	s.workers.Wait()
+}
+
+// socketFor returns the socket that talks to remote, and the address by which remote knows it.
+func (s *Stack) socketFor(remote netip.Addr) (*socket, netip.AddrPort, error) {
+	if listen := s.cfg.Listen.Addr(); listen.IsValid() && listen.Is4() == remote.Is4() {
+		sock, err := s.socket(s.cfg.Listen)
+		if err == nil {
+			local, err := s.addressFor(sock, remote)
+			return sock, local, err
+		}
+		s.cfg.Logger.Warn("cannot use the listening address; taking a free port", "error", err)
+	}
+	routed, err := s.cfg.Network.Route(remote)
+	if err != nil {
+		return nil, netip.AddrPort{}, err
+	}
+	sock, err := s.socket(netip.AddrPortFrom(routed, 0))
+	if err != nil {
+		return nil, netip.AddrPort{}, err
+	}
+	return sock, sock.addr, nil
+}
+
+// addressFor puts a real address in place of a wildcard, which no peer could answer.
+func (s *Stack) addressFor(sock *socket, remote netip.Addr) (netip.AddrPort, error) {
+	if !sock.addr.Addr().IsUnspecified() {
+		return sock.addr, nil
+	}
+	routed, err := s.cfg.Network.Route(remote)
+	return netip.AddrPortFrom(routed, sock.addr.Port()), err
+}
+
+// socket opens addr, unless it is open already.
+func (s *Stack) socket(addr netip.AddrPort) (*socket, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ctx.Err() != nil {
+		return nil, net.ErrClosed
+	}
+	if sock := s.sockets[addr]; sock != nil {
+		return sock, nil
+	}
+	sock, err := openSocket(s.cfg.Network, addr)
+	if err != nil {
+		return nil, fmt.Errorf("listen on %s: %w", addr, err)
+	}
+	s.sockets[addr] = sock
+	s.workers.Go(func() { s.readDatagrams(sock) })
+	s.workers.Go(func() { s.accept(sock) })
+	return sock, nil
+}
+
+// spawn runs f on a goroutine that Close waits for, unless Close has begun.
+func (s *Stack) spawn(f func()) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ctx.Err() != nil {
+		return false
+	}
+	s.workers.Go(f)
+	return true
+}
+
+// receive hands on a message, or refuses it. Its text is never logged: it may hold a position.
+func (s *Stack) receive(raw []byte, flow *Flow) {
+	msg, err := Decode(raw)
+	if err == nil {
+		s.cfg.Handle(Received{msg, flow})
+		return
+	}
+	s.cfg.Logger.Debug("malformed SIP message", "from", flow.Remote, "bytes", len(raw), "error", err)
+	if bad, ok := errors.AsType[*badRequestError](err); ok {
+		Received{bad.request, flow}.Respond(&sipmsg.Message{Status: bad.status, Reason: bad.reason})
+	}
+}
+
+// pause holds up a loop whose socket keeps failing. It reports whether the stack is still open.
+func (s *Stack) pause(err error) bool {
+	if errors.Is(err, net.ErrClosed) {
+		return false
+	}
+	s.cfg.Logger.Debug("SIP socket failed", "error", err)
+	select {
+	case <-time.After(socketErrorPause):
+		return true
+	case <-s.ctx.Done():
+		return false
+	}
+}

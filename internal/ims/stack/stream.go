@@ -1,0 +1,147 @@
+package stack
+
+import (
+	"bufio"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/netio"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+)
+
+var errClosedByPeer = errors.New("the peer closed the connection")
+
+// connect brings up a dialled stream and serves it.
+func (s *Stack) connect(flow *Flow, serverName string, timeout time.Duration) {
+	defer context.AfterFunc(s.ctx, flow.Close)()
+	ctx, cancel := context.WithTimeout(flow.ctx, timeout)
+	conn, err := s.dialStream(ctx, flow, serverName)
+	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		err = fmt.Errorf("no connection within %s", timeout)
+	}
+	cancel()
+	if err != nil {
+		flow.fail(err)
+		close(flow.ready)
+		return
+	}
+	if flow.Transport == resolve.TLS {
+		// We do not listen for TLS, so the peer must be led to reuse this connection.
+		flow.local = netio.AddrPort(conn.LocalAddr())
+	}
+	close(flow.ready)
+	s.serve(flow, conn)
+}
+
+func (s *Stack) dialStream(ctx context.Context, flow *Flow, serverName string) (net.Conn, error) {
+	conn, err := s.cfg.Network.DialTCP(ctx, flow.local.Addr(), flow.Remote)
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		err = op.Err // the addresses are the caller's to name
+	}
+	if err != nil || flow.Transport != resolve.TLS {
+		return conn, err
+	}
+	config := s.cfg.TLS.Clone()
+	if config == nil {
+		config = &tls.Config{}
+	}
+	if config.ServerName == "" {
+		// The name that was configured, not the one that DNS led to (RFC 5922 4).
+		config.ServerName = serverName
+	}
+	secure := tls.Client(conn, config)
+	if err := secure.HandshakeContext(ctx); err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return secure, nil
+}
+
+func (s *Stack) accept(sock *socket) {
+	for {
+		conn, err := sock.tcp.Accept()
+		if err != nil {
+			if !s.pause(err) {
+				return
+			}
+			continue
+		}
+		flow := newFlow(resolve.TCP, netio.AddrPort(conn.LocalAddr()), netio.AddrPort(conn.RemoteAddr()))
+		if s.cfg.ServeTLS {
+			flow.Transport, conn = resolve.TLS, tls.Server(conn, s.cfg.TLS)
+		}
+		flow.outbox, flow.accepted = make(chan []byte, outboxSize), true
+		close(flow.ready)
+		s.admit(flow)
+		s.workers.Go(func() {
+			defer context.AfterFunc(s.ctx, flow.Close)()
+			s.serve(flow, conn)
+		})
+	}
+}
+
+// admit bounds the number of accepted connections.
+func (s *Stack) admit(flow *Flow) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.accepted = slices.DeleteFunc(s.accepted, func(f *Flow) bool { return f.Err() != nil })
+	if len(s.accepted) == maxAccepted {
+		s.accepted[0].Close()
+	}
+	s.accepted = append(s.accepted, flow)
+}
+
+// heardFrom moves an accepted connection to the back of the line for eviction.
+func (s *Stack) heardFrom(flow *Flow) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if i := slices.Index(s.accepted, flow); i >= 0 {
+		s.accepted = append(slices.Delete(s.accepted, i, i+1), flow)
+	}
+}
+
+// serve reads and writes a stream until either side ends it.
+func (s *Stack) serve(flow *Flow, conn net.Conn) {
+	s.workers.Go(func() { flow.fail(s.readStream(flow, conn)) })
+	defer conn.Close()
+	// Without this, a write to a peer that has stopped reading would hold up Close.
+	defer context.AfterFunc(flow.ctx, func() { _ = conn.SetDeadline(time.Now().Add(flushTimeout)) })()
+	for {
+		select {
+		case raw := <-flow.outbox:
+			if flow.Err() == nil {
+				_ = conn.SetWriteDeadline(time.Now().Add(writeTimeout))
+			}
+			if _, err := conn.Write(raw); err != nil {
+				flow.fail(err)
+				return
+			}
+		case <-flow.Done():
+			if len(flow.outbox) == 0 {
+				return
+			}
+		}
+	}
+}
+
+func (s *Stack) readStream(flow *Flow, conn net.Conn) error {
+	reader := bufio.NewReader(conn)
+	pong := func() { _ = flow.write([]byte("\r\n")) }
+	for {
+		raw, err := readFrame(reader, pong)
+		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+			return errClosedByPeer
+		}
+		if err != nil {
+			return err
+		}
+		s.heardFrom(flow)
+		s.receive(raw, flow)
+	}
+}

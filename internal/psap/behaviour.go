@@ -1,0 +1,45 @@
+package psap
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Behaviour says how calls are treated.
+type Behaviour struct {
+	Mode Mode
+	// Status replaces the usual code of Busy (486) and Reject (503).
+	Status int
+	// UpdateAfter and HangupAfter count from the answer. Zero is never.
+	UpdateAfter, HangupAfter time.Duration
+}
+
+// Mode is the way in which an INVITE is answered. The zero value acts as Answer.
+type Mode string
+
+// The modes.
+const (
+	Answer Mode = "answer" // 200, and an ack
+	Busy   Mode = "busy"   // 486, and an ack
+	Legacy Mode = "legacy" // 200, knowing nothing of eCall
+	Nack   Mode = "nack"   // 200, and received="false"
+	Reject Mode = "reject" // 503, and no ack
+	Ring   Mode = "ring"   // 180, for ever
+	Silent Mode = "silent" // nothing at all
+)
+
+// Modes lists the modes.
+func Modes() []string {
+	return []string{string(Answer), string(Busy), string(Legacy), string(Nack), string(Reject), string(Ring), string(Silent)}
+}
+
+// ParseMode reads a mode's name, in either case.
+func ParseMode(text string) (Mode, error) {
+	name := strings.ToLower(strings.TrimSpace(text))
+	if !slices.Contains(Modes(), name) {
+		return "", fmt.Errorf("%q is not a mode: use %s", text, strings.Join(Modes(), ", "))
+	}
+	return Mode(name), nil
+}

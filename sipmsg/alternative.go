@@ -1,0 +1,66 @@
+package sipmsg
+
+import (
+	"bytes"
+	"encoding/xml"
+	"fmt"
+	"io"
+	"strings"
+)
+
+const typeIMS = "application/3gpp-ims+xml"
+
+// Alternative is the network's advice to try in another way (TS 24.229 7.6).
+type Alternative struct {
+	Type   string // "emergency" or "restoration"
+	Action string // "emergency-registration", "initial-registration", "anonymous-emergencycall" or empty
+	Reason string // free text
+}
+
+// Message returns a response with that status which carries a.
+func (a Alternative) Message(status int) *Message {
+	var body bytes.Buffer
+	element := func(name, text string) {
+		body.WriteString("<" + name + ">")
+		_ = xml.EscapeText(&body, []byte(text)) // a Buffer cannot fail
+		body.WriteString("</" + name + ">")
+	}
+	body.WriteString(xml.Header + `<ims-3gpp version="1"><alternative-service>`)
+	element("type", a.Type)
+	element("reason", a.Reason)
+	if a.Action != "" {
+		element("action", a.Action)
+	}
+	body.WriteString("</alternative-service></ims-3gpp>")
+	return &Message{Status: status, Header: Header{{"Content-Type", typeIMS}}, Body: body.Bytes()}
+}
+
+// token is an element that names its value as text, or in the older schema as an empty child.
+type token struct {
+	Text  string `xml:",chardata"`
+	Child struct {
+		XMLName xml.Name
+	} `xml:",any"`
+}
+
+func (t token) String() string {
+	return strings.ToLower(strings.TrimSpace(t.Text) + t.Child.XMLName.Local)
+}
+
+func parseAlternative(body []byte) (Alternative, error) {
+	var doc struct {
+		Service struct {
+			Type   token  `xml:"type"`
+			Action token  `xml:"action"`
+			Reason string `xml:"reason"`
+		} `xml:"alternative-service"`
+	}
+	decoder := xml.NewDecoder(bytes.NewReader(body))
+	// The tokens are ASCII, whatever encoding the document declares.
+	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
+	if err := decoder.Decode(&doc); err != nil {
+		return Alternative{}, fmt.Errorf("3GPP XML body: %w", err)
+	}
+	s := doc.Service
+	return Alternative{Type: s.Type.String(), Action: s.Action.String(), Reason: strings.Join(strings.Fields(s.Reason), " ")}, nil
+}

@@ -1,0 +1,98 @@
+package sipmsg
+
+import (
+	"github.com/ecall-ua/ecall-ua/msdbody"
+	"github.com/ecall-ua/ecall-ua/uri"
+)
+
+// Invite describes the INVITE of an eCall, or with less filled in, of any other call.
+type Invite struct {
+	// Target is the Request-URI and To.
+	Target uri.URI
+	// From is empty for a caller that is not registered (TS 24.229 5.1.6.8.2).
+	From    uri.URI
+	Contact uri.URI
+	// Instance is the +sip.instance URN. An IMEI belongs only in emergency calls (RFC 7255 5).
+	Instance string
+	SDP      []byte
+	// Location goes out as PIDF-LO, if it has a position.
+	Location msdbody.Fix
+	// MSD, from [NewMSDPart], goes out if it has a body.
+	MSD msdbody.Part
+	// Updates lets the PSAP ask for a fresh MSD during the call.
+	Updates bool
+}
+
+// Message returns the INVITE (RFC 8147 6, TS 24.229 5.1.6.8 and 5.1.6.11).
+func (inv Invite) Message() *Message {
+	m := &Message{Method: "INVITE", URI: inv.Target}
+	entity, from := inv.From, bracket(inv.From)
+	if inv.From == "" {
+		entity, from = uri.Anonymous, `"Anonymous" `+bracket(uri.Anonymous)
+	}
+	contact := bracket(inv.Contact)
+	if inv.Instance != "" {
+		contact += `;+sip.instance="<` + inv.Instance + `>"`
+	}
+	m.Header.Add("From", from)
+	m.Header.Add("To", bracket(inv.Target))
+	m.Header.Add("Contact", contact)
+	m.Header.Add("Allow", Allow)
+	m.Header.Add("Supported", Supported)
+	m.offerUpdates(inv.Updates)
+
+	// Without handling=optional, a gateway that does not know a part may refuse the whole call.
+	const optional = byReference + ";handling=optional"
+	var parts []msdbody.Part
+	if pidf, err := msdbody.EncodePIDF(string(entity), inv.Location); err == nil {
+		part := msdbody.Part{Type: msdbody.TypePIDF, ID: newContentID(), Disposition: optional, Body: pidf}
+		m.Header.Add("Geolocation", "<cid:"+part.ID+">")
+		m.Header.Add("Geolocation-Routing", "yes")
+		parts = append(parts, part)
+	}
+	if msd := inv.MSD; len(msd.Body) > 0 {
+		// Last, because some equipment stops reading at the first NUL.
+		msd.Disposition = optional
+		parts = append(parts, msd)
+	}
+	m.setBody(inv.SDP, parts)
+	return m
+}
+
+// Answer describes a final response to an INVITE.
+type Answer struct {
+	Status  int
+	Contact uri.URI // of a 2xx
+	SDP     []byte  // of a 2xx
+	// Ack, if it has a Ref, says whether the MSD arrived.
+	Ack msdbody.Ack
+	// Updates offers the INFO package. Set it only if the INVITE had Recv-Info (RFC 6086 5.2.3).
+	Updates bool
+}
+
+// Message returns the response.
+func (a Answer) Message() *Message {
+	m := &Message{Status: a.Status}
+	if a.Contact != "" {
+		m.Header.Add("Contact", bracket(a.Contact))
+		m.Header.Add("Allow", Allow)
+		m.offerUpdates(a.Updates)
+	}
+	var parts []msdbody.Part
+	if a.Ack.Ref != "" {
+		parts = append(parts, NewControlPart(msdbody.Control{Acks: []msdbody.Ack{a.Ack}}))
+	}
+	m.setBody(a.SDP, parts)
+	return m
+}
+
+func (m *Message) offerUpdates(offer bool) {
+	if !offer {
+		m.Header.Add("Accept", msdbody.TypeSDP)
+		return
+	}
+	m.Header.Add("Accept", msdbody.TypeSDP+","+msdbody.TypeControl)
+	m.Header.Add("Recv-Info", InfoPackage)
+}
+
+func bracket(u uri.URI) string { return "<" + string(u) + ">" }
