@@ -1,0 +1,144 @@
+package at
+
+import (
+	"encoding/hex"
+	"errors"
+	"strconv"
+	"strings"
+)
+
+// Field is one comma-separated part of a reply, without its quotes and surrounding spaces.
+type Field struct {
+	Text   string
+	Quoted bool
+}
+
+// Fields are the parts of a reply. A field past the end reads as empty.
+type Fields []Field
+
+// Cut splits a line such as `+CREG: 2,1` into its name and the text after the colon. A line
+// without a colon is all name.
+func Cut(line string) (name, rest string) {
+	name, rest, _ = strings.Cut(line, ":")
+	return strings.TrimSpace(name), strings.TrimSpace(rest)
+}
+
+// Split cuts text at the commas that are not in quotes.
+func Split(text string) Fields {
+	var fields Fields
+	start, inQuotes := 0, false
+	for i := 0; i <= len(text); i++ {
+		switch {
+		case i == len(text) || text[i] == ',' && !inQuotes:
+			raw := strings.TrimSpace(text[start:i])
+			fields = append(fields, Field{Text: strings.Trim(raw, `"`), Quoted: strings.HasPrefix(raw, `"`)})
+			start = i + 1
+		case text[i] == '"':
+			inQuotes = !inQuotes
+		}
+	}
+	return fields
+}
+
+// Text returns field i.
+func (f Fields) Text(i int) string {
+	if i >= len(f) {
+		return ""
+	}
+	return f[i].Text
+}
+
+// Int returns field i as a decimal number without a sign.
+func (f Fields) Int(i int) (int, bool) {
+	n, err := strconv.ParseUint(f.Text(i), 10, 31)
+	return int(n), err == nil
+}
+
+// Hex returns the bytes of field i.
+func (f Fields) Hex(i int) ([]byte, bool) {
+	data, err := hex.DecodeString(f.Text(i))
+	return data, err == nil
+}
+
+// Named returns a [Request.Match] for the lines that have the given name.
+func Named(name string) func(string) bool {
+	return func(line string) bool {
+		got, _ := Cut(line)
+		return got == name
+	}
+}
+
+// Refusal is a modem's ERROR, +CME ERROR or +CMS ERROR.
+type Refusal struct { //nolint:errname // it reads better than RefusalError
+	Text string
+	Code Code
+}
+
+func (r *Refusal) Error() string { return "the modem answered " + r.Text }
+
+// Code is an error of TS 27.007 9.2.
+type Code int
+
+// The codes that callers act on.
+const (
+	NoCode       Code = -1
+	PhonePIN     Code = 5
+	SIMAbsent    Code = 10
+	SIMNeedsPIN  Code = 11
+	SIMNeedsPUK  Code = 12
+	SIMFailure   Code = 13
+	SIMBusy      Code = 14
+	SIMWrongType Code = 15
+)
+
+// Refused reports whether err is the modem's refusal, and so proof that it is alive.
+func Refused(err error) bool {
+	_, ok := errors.AsType[*Refusal](err)
+	return ok
+}
+
+// CodeOf returns the code of a refusal, or NoCode.
+func CodeOf(err error) Code {
+	if refusal, ok := errors.AsType[*Refusal](err); ok {
+		return refusal.Code
+	}
+	return NoCode
+}
+
+// finalResult reports whether line ends a command, and how. NO CARRIER and its kin are left out:
+// they also arrive unasked, and one from an earlier call must not end a later command.
+func finalResult(line string) (final bool, err error) {
+	switch name, rest := Cut(line); name {
+	case "OK":
+		return true, nil
+	case "ERROR", "+CMS ERROR", "COMMAND NOT SUPPORT":
+		return true, &Refusal{Text: line, Code: NoCode}
+	case "+CME ERROR":
+		return true, &Refusal{Text: line, Code: parseCode(rest)}
+	}
+	return false, nil
+}
+
+// parseCode reads the numeric form, or the verbose one of a modem that ignores +CMEE=1.
+func parseCode(text string) Code {
+	if n, ok := Split(text).Int(0); ok {
+		return Code(n)
+	}
+	switch strings.ToLower(text) {
+	case "ph-sim pin required":
+		return PhonePIN
+	case "sim not inserted":
+		return SIMAbsent
+	case "sim pin required":
+		return SIMNeedsPIN
+	case "sim puk required":
+		return SIMNeedsPUK
+	case "sim failure":
+		return SIMFailure
+	case "sim busy":
+		return SIMBusy
+	case "sim wrong":
+		return SIMWrongType
+	}
+	return NoCode
+}

@@ -1,0 +1,265 @@
+package at
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+)
+
+const (
+	endOfPayload = "\x1a" // Ctrl-Z
+	cancelPrompt = "\x1b" // ESC
+	maxReply     = 64     // lines kept of one reply
+	maxBacklog   = 64     // writes that a blocked port may hold up before it counts as lost
+)
+
+// session is the life of one open port. One goroutine owns it.
+type session struct {
+	channel *Channel
+	ledger  *ledger
+	out     chan string
+	err     error // ends the session
+	up      bool
+
+	current  *exchange
+	deadline time.Time // of current
+	prompted bool      // current has had its prompt
+
+	lostStep  time.Time // when the modem fell out of step
+	nextProbe time.Time
+	probeGap  time.Duration
+}
+
+func (s *session) serve(ctx context.Context, port io.ReadWriteCloser) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer port.Close()
+	defer cancel()
+	lines, failed := s.pump(ctx, port)
+
+	s.ledger.reopen()
+	s.resynchronise(time.Now())
+	timer := time.NewTimer(firstProbe)
+	defer timer.Stop()
+	for s.err == nil {
+		timer.Stop()
+		if next := s.advance(time.Now()); !next.IsZero() {
+			timer.Reset(time.Until(next))
+		}
+		if s.err != nil {
+			break
+		}
+		select {
+		case line := <-lines:
+			s.receive(line, time.Now())
+		case err := <-failed:
+			s.err = fmt.Errorf("the modem's port was lost: %w", err)
+		case <-ctx.Done():
+			s.err = errClosed
+		case <-s.channel.wake:
+		case <-timer.C:
+		}
+	}
+	if s.current != nil {
+		s.finish(s.err)
+	}
+	return s.err
+}
+
+// pump moves bytes in goroutines of their own, since either direction can block for ever.
+func (s *session) pump(ctx context.Context, port io.ReadWriter) (<-chan string, <-chan error) {
+	lines, failed := make(chan string), make(chan error, 2)
+	s.out = make(chan string, maxBacklog)
+	go func() {
+		failed <- readLines(port, func(line string) bool {
+			select {
+			case lines <- line:
+				return true
+			case <-ctx.Done():
+				return false
+			}
+		})
+	}()
+	go func() {
+		for {
+			select {
+			case text := <-s.out:
+				if _, err := io.WriteString(port, text); err != nil {
+					failed <- err
+					return
+				}
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	return lines, failed
+}
+
+func (s *session) write(text string) {
+	select {
+	case s.out <- text:
+	default:
+		s.err = errors.New("the modem's port takes no more data")
+	}
+}
+
+// advance does what is due, and returns when to be called again: the zero time if only an event
+// can make work.
+func (s *session) advance(now time.Time) time.Time {
+	if s.current != nil {
+		if due := s.giveUpAt(now); now.Before(due) {
+			return due
+		}
+		s.abandon(now)
+	}
+	if !s.inStep() && !now.Before(s.nextProbe) {
+		s.probeAgain(now)
+	}
+	if s.inStep() && !s.up {
+		s.up = true
+		s.channel.handler.Up()
+	}
+	next := s.channel.remove(func(x *exchange) bool {
+		if x.ctx.Err() != nil {
+			return false // its sender is about to withdraw it
+		}
+		if x.Urgent {
+			return s.inStep() || !now.Before(s.queueLimit(x))
+		}
+		return s.inStep() && s.channel.holds == 0
+	})
+	switch {
+	case next != nil:
+		s.current, s.deadline, s.prompted = next, now.Add(next.Timeout), false
+		s.write(next.Command.text + "\r")
+		return s.advance(now)
+	case s.inStep():
+		return time.Time{}
+	}
+	s.channel.reject(ErrSilent, func(x *exchange) bool { return !x.Urgent && !now.Before(s.queueLimit(x)) })
+	due := s.nextProbe
+	for _, x := range s.channel.waiting() {
+		due = earlier(due, s.queueLimit(x))
+	}
+	return due
+}
+
+// inStep also waits for the end of a probe's reply: a modem may drop what it gets before then.
+func (s *session) inStep() bool { return s.ledger.inStep() && !s.ledger.inProbe }
+
+// queueLimit is how long x waits for a modem that is out of step. Then it is written if urgent,
+// and fails if not.
+func (s *session) queueLimit(x *exchange) time.Time {
+	if x.Urgent {
+		return s.lostStep.Add(probeWait)
+	}
+	if x.queued.After(s.lostStep) {
+		return x.queued.Add(x.Timeout)
+	}
+	return s.lostStep.Add(x.Timeout)
+}
+
+// giveUpAt returns the current command's deadline, which draws near when its sender has left or
+// an urgent command waits.
+func (s *session) giveUpAt(now time.Time) time.Time {
+	if s.current.ctx.Err() != nil {
+		s.deadline = earlier(s.deadline, now.Add(yieldWait))
+	}
+	if queue := s.channel.waiting(); len(queue) > 0 && queue[0].Urgent {
+		return earlier(s.deadline, queue[0].queued.Add(yieldWait))
+	}
+	return s.deadline
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func (s *session) finish(err error) {
+	s.current.finish(err)
+	s.current = nil
+}
+
+func (s *session) abandon(now time.Time) {
+	if s.current.Command.payload != "" && !s.prompted {
+		s.write(cancelPrompt) // or a late prompt would swallow the commands that follow
+	}
+	s.finish(ErrSilent)
+	s.ledger.add(abandoned)
+	s.resynchronise(now)
+}
+
+func (s *session) resynchronise(now time.Time) {
+	s.lostStep, s.probeGap = now, firstProbe
+	s.probe(now)
+}
+
+func (s *session) probe(now time.Time) {
+	s.write("AT" + s.ledger.probe().name() + "?\r")
+	s.nextProbe = now.Add(s.probeGap)
+}
+
+func (s *session) probeAgain(now time.Time) {
+	s.ledger.quiet()
+	switch {
+	case s.inStep():
+	case s.probeGap >= lastProbe:
+		s.err = ErrSilent
+	default:
+		if s.probeGap > firstProbe {
+			s.write(cancelPrompt + "\r") // an earlier process may have died at a prompt
+		}
+		s.probeGap *= 2
+		s.probe(now)
+	}
+}
+
+func (s *session) receive(line string, now time.Time) {
+	s.channel.mu.Lock()
+	s.channel.heard = now
+	s.channel.mu.Unlock()
+
+	if s.ledger.take(line) {
+		s.progress(now)
+		return
+	}
+	x := s.current
+	if !s.ledger.inStep() {
+		x = nil // the line may belong to an abandoned command
+	}
+	switch final, err := finalResult(line); {
+	case final:
+		if x != nil {
+			s.finish(err)
+		}
+	case line == prompt:
+		if x != nil && x.Command.payload != "" && !s.prompted {
+			s.prompted = true
+			s.write(x.Command.payload + endOfPayload)
+		} else {
+			s.write(cancelPrompt)
+		}
+	case strings.HasPrefix(strings.ToUpper(line), "AT"): // an echo
+	case x != nil && x.Match != nil && x.Match(line):
+		if len(x.lines) < maxReply {
+			x.lines = append(x.lines, line)
+		}
+	default:
+		s.channel.handler.Report(line)
+	}
+}
+
+// progress notes that the modem is working through old commands.
+func (s *session) progress(now time.Time) {
+	if s.current != nil && !s.current.Urgent {
+		s.deadline = now.Add(s.current.Timeout) // its turn has not come yet
+	}
+	// The modem is alive, so if it is still out of step, find out soon what it has lost.
+	s.probeGap, s.nextProbe = firstProbe, now.Add(firstProbe)
+}

@@ -1,0 +1,221 @@
+package modem
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+	"github.com/ecall-ua/ecall-ua/internal/modem/profile"
+)
+
+const (
+	maxMSD    = 140             // bytes, in TS 26.267
+	dtmfPause = 3 * time.Second // for each comma
+)
+
+var (
+	errClosed = errors.New("the modem driver is closed")
+	errInCall = errors.New("the modem has another call in progress")
+	errEnded  = errors.New("the call has ended")
+)
+
+// call is a circuit-switched call. One goroutine sets it up, follows it and clears it, under
+// contexts of its own, so that a caller who stops waiting never leaves a step half done.
+type call struct {
+	*progress
+	m         *Modem
+	incoming  bool
+	emergency bool // no other call may push it aside
+
+	life    context.Context // ends when a later call takes over, or the driver closes
+	retire  context.CancelFunc
+	wanted  context.Context // also ends at Hangup
+	unwant  context.CancelFunc
+	dialled latch // the command that starts the call is on its way
+	taken   latch // the modem has accepted it
+	done    chan struct{}
+	news    signal                 // a report says that the call has moved on
+	result  atomic.Pointer[string] // NO CARRIER or its kin
+
+	// The rest belongs to the goroutine.
+	mayExist   bool  // the module may hold a call that nobody else will end
+	seen       bool  // +CLCC has listed the call
+	others     []int // calls that were listed before this one began
+	staleCause string
+	unloaded   []byte           // an MSD that is worth another try while the call is set up
+	hangup     profile.Template // the vendor's command, if one began the call
+}
+
+// begin makes c the modem's call, and runs start and all that follows in the background.
+func (m *Modem) begin(c *call, start func(context.Context) error) error {
+	c.m, c.dialled, c.taken, c.done, c.news = m, newLatch(), newLatch(), make(chan struct{}), newSignal()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	previous := m.call
+	switch {
+	case m.ctx.Err() != nil:
+		return errClosed
+	case previous != nil && previous.live() && (previous.emergency || !c.emergency):
+		return errInCall
+	}
+	if m.ringing != nil {
+		m.ringing.end()
+	}
+	c.life, c.retire = context.WithCancel(m.ctx)
+	c.wanted, c.unwant = context.WithCancel(c.life)
+	m.call = c
+	m.workers.Go(func() {
+		defer close(c.done)
+		defer c.retire()
+		if previous != nil {
+			previous.retire() // its hang-ups must not hit this call
+			<-previous.done
+			c.mayExist = previous.mayExist
+		}
+		c.run(start)
+	})
+	return nil
+}
+
+func (m *Modem) latestCall() *call {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.call
+}
+
+func (c *call) live() bool { return c.wanted.Err() == nil && !c.released.isOpen() }
+
+func (c *call) run(start func(context.Context) error) {
+	err := start(c.wanted)
+	switch {
+	case err == nil:
+		c.follow(c.wanted)
+	case c.wanted.Err() == nil:
+		c.release(err.Error(), false, err)
+	}
+	if c.mayExist && c.life.Err() == nil {
+		c.clear(c.life)
+	}
+	if c.m.ctx.Err() != nil {
+		c.release("the driver was closed; the call may go on in the modem", false, errClosed)
+	}
+	c.release("hung up", true, nil)
+}
+
+// report takes in a line that no command claimed.
+func (c *call) report(line string) {
+	if !c.dialled.isOpen() {
+		return
+	}
+	switch line {
+	case "NO CARRIER", "BUSY", "NO ANSWER", "NO DIALTONE":
+		c.result.Store(&line)
+		c.news.raise()
+	default:
+		if c.progress.report(line) {
+			c.news.raise()
+		}
+	}
+}
+
+// Events implements [cellular.Call].
+func (c *call) Events() <-chan cellular.CallEvent { return c.events }
+
+// Hangup implements [cellular.Call]. The hanging up goes on even if ctx has ended.
+func (c *call) Hangup(ctx context.Context) error {
+	if c.released.isOpen() {
+		return nil
+	}
+	c.unwant()
+	select {
+	case <-c.released.passed:
+		return c.failure
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// during returns a context that ends with ctx or with the call. Commands that are sent under it
+// cannot reach a later call.
+func (c *call) during(ctx context.Context) (context.Context, context.CancelFunc) {
+	return both(c.wanted, ctx)
+}
+
+// both returns a context that ends at once with first, and soon after second.
+func both(first, second context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(first)
+	stop := context.AfterFunc(second, cancel)
+	return ctx, func() {
+		stop()
+		cancel()
+	}
+}
+
+// SendMSD implements [cellular.Call].
+func (c *call) SendMSD(ctx context.Context, msd []byte) error {
+	if !c.live() {
+		return errEnded
+	}
+	ctx, cancel := c.during(ctx)
+	defer cancel()
+	err := c.m.loadMSD(ctx, msd, c.m.profile.MSD.Resend, false)
+	c.reloaded(err)
+	return err
+}
+
+// SendDTMF implements [cellular.Call]. It waits for the answer first.
+func (c *call) SendDTMF(ctx context.Context, digits string) error {
+	if strings.Trim(digits, "0123456789*#,") != "" {
+		return fmt.Errorf("cannot send %.40q as DTMF: use digits, *, # and commas", digits)
+	}
+	ctx, cancel := c.during(ctx)
+	defer cancel()
+	select {
+	case <-c.answered.passed:
+	case <-c.released.passed:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	for _, digit := range digits {
+		switch {
+		case !c.live():
+			return errEnded
+		case digit == ',':
+			if !sleep(ctx, dtmfPause) {
+				return ctx.Err()
+			}
+		default:
+			if err := c.m.send(ctx, at.Build("AT+VTS={}", at.Number(string(digit)))); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// loadMSD gives the module an MSD, and then the commands that have it sent unasked. If those
+// fail, the PSAP can still ask for it.
+func (m *Modem) loadMSD(ctx context.Context, msd []byte, then []profile.Template, urgent bool) error {
+	switch {
+	case m.profile.MSD.Load == "":
+		return fmt.Errorf("the modem profile %s cannot send an MSD", m.profile.Name)
+	case len(msd) == 0 || len(msd) > maxMSD:
+		return fmt.Errorf("the MSD has %d bytes, and the in-band modem takes 1 to %d", len(msd), maxMSD)
+	}
+	request := at.Request{Command: m.profile.MSD.Command(msd), Timeout: initTimeout, Urgent: urgent}
+	if _, err := m.channel.Send(ctx, request); err != nil {
+		return fmt.Errorf("the MSD was not loaded: %w", err)
+	}
+	for _, template := range then {
+		request.Command = template.Command()
+		if _, err := m.channel.Send(ctx, request); err != nil {
+			m.log.Warn("the MSD is loaded, but may be sent only if the PSAP asks", "error", err)
+		}
+	}
+	return nil
+}

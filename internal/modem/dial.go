@@ -1,0 +1,262 @@
+package modem
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+	"github.com/ecall-ua/ecall-ua/internal/modem/profile"
+)
+
+const (
+	// What may come before an emergency dial: a look at the calls, the clearing of any that are
+	// in the way, and the loading of the MSD.
+	lookLimit  = 400 * time.Millisecond
+	clearLimit = 600 * time.Millisecond
+	loadLimit  = 700 * time.Millisecond
+
+	// Dial waits replyWait for the reply to the dial command, and up to silenceLimit if the
+	// modem gives no sign of life at all.
+	replyWait    = time.Second
+	silenceLimit = 4 * time.Second
+	// A dial command that got no reply has failed if no call shows for this long afterwards.
+	unansweredLimit = 2 * time.Second
+
+	plainDial profile.Template = "ATD{number};"
+	anyPSAP                    = "112"
+)
+
+// attempt is one way to start a call.
+type attempt struct {
+	first   at.Command // if it is set, the attempt depends on it
+	command at.Command
+	eCall   bool // the module runs its in-band modem in such a call
+}
+
+func plainCall(number string) attempt { return attempt{command: plainDial.With(at.Number(number))} }
+
+// Dial implements [cellular.Modem]. An emergency call clears any other call out of its way.
+func (m *Modem) Dial(ctx context.Context, setup cellular.Setup) (cellular.Call, error) {
+	attempts, err := m.plan(ctx, setup)
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return nil, err
+	}
+	c := &call{
+		progress:  newProgress(m.profile.MSD, len(setup.MSD) > 0),
+		emergency: setup.Service == cellular.EmergencyCall || setup.Service == cellular.ManualECall || setup.Service == cellular.AutomaticECall,
+	}
+	return m.launch(ctx, c, func(ctx context.Context) error { return c.place(ctx, attempts, setup.MSD) })
+}
+
+// plan lists the ways to place a call, best first.
+func (m *Modem) plan(ctx context.Context, setup cellular.Setup) ([]attempt, error) {
+	eCall := func(t profile.Template) []attempt {
+		return []attempt{{command: t.With(at.Number(anyPSAP)), eCall: true}, plainCall(anyPSAP)}
+	}
+	asked := plainCall(setup.Number)
+	switch setup.Service {
+	case cellular.ManualECall:
+		return eCall(m.profile.Dial.Manual), nil
+	case cellular.AutomaticECall:
+		return eCall(m.profile.Dial.Automatic), nil
+	case cellular.EmergencyCall:
+		if asked.command.Err() != nil || setup.Number == anyPSAP {
+			return []attempt{plainCall(anyPSAP)}, nil
+		}
+		return []attempt{asked, plainCall(anyPSAP)}, nil
+	case cellular.TestECall, cellular.ReconfigurationCall:
+		return m.planTestCall(ctx, setup)
+	}
+	return []attempt{asked}, asked.command.Err()
+}
+
+// launch begins c, and waits until the modem has taken it. If it gives up, the call is cleared.
+func (m *Modem) launch(ctx context.Context, c *call, start func(context.Context) error) (cellular.Call, error) {
+	began := time.Now()
+	if err := m.begin(c, start); err != nil {
+		return nil, err
+	}
+	// A module that is alive and has not refused is taken to be at work on the call.
+	working := func() bool { return c.dialled.isOpen() && !m.channel.Heard().Before(began) }
+	dialled := c.dialled.passed
+	var check <-chan time.Time
+	var giveUp time.Time
+	for {
+		select {
+		case <-dialled:
+			dialled, check, giveUp = nil, time.After(replyWait), time.Now().Add(silenceLimit)
+		case <-c.taken.passed:
+			return c, nil
+		case <-c.released.passed:
+			if c.taken.isOpen() {
+				return c, nil
+			}
+			return nil, cmp.Or(c.failure, errEnded)
+		case <-check:
+			if working() {
+				return c, nil
+			}
+			if check = time.After(setUpPoll); !time.Now().Before(giveUp) {
+				c.unwant()
+				return nil, at.ErrSilent
+			}
+		case <-ctx.Done():
+			if errors.Is(ctx.Err(), context.DeadlineExceeded) && working() {
+				return c, nil
+			}
+			c.unwant()
+			return nil, ctx.Err()
+		}
+	}
+}
+
+// place tries the attempts in turn until the modem takes one.
+func (c *call) place(ctx context.Context, attempts []attempt, msd []byte) error {
+	release := c.m.channel.Hold()
+	defer release()
+	responsive, err := c.makeRoom(ctx)
+	if err != nil {
+		return err
+	}
+	for _, a := range attempts {
+		if err != nil {
+			c.m.log.Warn("dialling another way", "error", err)
+		}
+		if err = c.getReady(ctx, a, msd, responsive); err != nil {
+			continue
+		}
+		err = c.command(ctx, a.command)
+		switch {
+		case at.Refused(err):
+			continue
+		case err == nil, errors.Is(err, at.ErrNotSent), ctx.Err() != nil:
+			return cmp.Or(ctx.Err(), err)
+		}
+		// There is no reply, but the dial may have gone out.
+		if release(); !c.cameToNothing(ctx) {
+			c.taken.open()
+			return nil
+		}
+	}
+	return err
+}
+
+// makeRoom sees to it that the module has no other call, and reports whether it answers at all.
+// Nothing but a missing port stops an emergency call.
+func (c *call) makeRoom(ctx context.Context) (responsive bool, err error) {
+	limit := initTimeout
+	if c.emergency {
+		limit = lookLimit
+	}
+	calls, err := c.m.listCalls(ctx, at.Request{Urgent: true, Timeout: limit})
+	switch {
+	case errors.Is(err, at.ErrNotSent), !answered(err) && !c.emergency:
+		return false, err
+	case err != nil:
+		return at.Refused(err), nil
+	case len(calls) > 0 && !c.emergency && !c.mayExist:
+		return true, errInCall
+	}
+	if len(calls) > 0 {
+		ctx, cancel := context.WithTimeout(ctx, clearLimit)
+		defer cancel()
+		c.hangUp(ctx)
+		for len(calls) > 0 && sleep(ctx, clearLimit/20) {
+			if now, err := c.m.listCalls(ctx, at.Request{Urgent: true}); err == nil {
+				calls = now
+			}
+		}
+	}
+	c.mayExist = c.mayExist && len(calls) > 0
+	for _, other := range calls {
+		c.others = append(c.others, other.id)
+	}
+	return true, nil
+}
+
+// getReady does what an attempt needs before its command. The MSD never makes it fail.
+func (c *call) getReady(ctx context.Context, a attempt, msd []byte, responsive bool) error {
+	c.hangup, c.unloaded = "", nil
+	if !a.eCall {
+		c.setObstacle("this is a plain voice call, which cannot carry an MSD")
+		return nil
+	}
+	c.hangup = c.m.profile.Dial.Hangup
+	if a.first.Err() == nil {
+		if _, err := c.m.channel.Send(ctx, at.Request{Command: a.first, Timeout: initTimeout, Urgent: true}); err != nil {
+			return err
+		}
+	}
+	if len(msd) == 0 {
+		return nil
+	}
+	if !responsive && c.m.profile.MSD.Load != "" {
+		c.setObstacle("the MSD was not loaded: " + at.ErrSilent.Error())
+		c.unloaded = msd
+	} else if err := c.preload(ctx, msd, c.m.profile.MSD.Push); errors.Is(err, context.DeadlineExceeded) {
+		c.unloaded = msd
+	}
+	return nil
+}
+
+// preload loads the MSD before a call starts, for no longer than loadLimit.
+func (c *call) preload(ctx context.Context, msd []byte, then []profile.Template) error {
+	ctx, cancel := context.WithTimeout(ctx, loadLimit)
+	defer cancel()
+	if c.m.profile.MSD.Load != "" {
+		_ = c.m.prepare(ctx, true) // the start-up repeats what fails here
+	}
+	err := c.m.loadMSD(ctx, msd, then, true)
+	if err != nil {
+		c.setObstacle(err.Error())
+	} else {
+		c.setObstacle("")
+	}
+	return err
+}
+
+// command sends the command that starts the call, and waits for its reply or for a report that
+// makes the reply needless.
+func (c *call) command(ctx context.Context, command at.Command) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	reply := make(chan error, 1)
+	c.dialled.open()
+	go func() {
+		_, err := c.m.channel.Send(ctx, at.Request{Command: command, Timeout: c.m.profile.Dial.Patience.Duration, Urgent: true})
+		reply <- err
+	}()
+	var err error
+	select {
+	case err = <-reply:
+	case <-c.news:
+		// The news may be of an earlier call, so the command still gets time to go out.
+		defer time.AfterFunc(lookLimit, cancel).Stop()
+		err = <-reply
+	}
+	if err == nil {
+		c.taken.open()
+	}
+	c.mayExist = c.mayExist || !at.Refused(err) && !errors.Is(err, at.ErrNotSent)
+	if err != nil {
+		return fmt.Errorf("starting the call: %w", err)
+	}
+	return nil
+}
+
+// cameToNothing reports whether the modem shows that an unanswered dial command had no effect.
+func (c *call) cameToNothing(ctx context.Context) bool {
+	for limit := time.Now().Add(unansweredLimit); time.Now().Before(limit); sleep(ctx, setUpPoll) {
+		if c.result.Load() != nil || c.answered.isOpen() {
+			return false
+		}
+		if _, listed, err := c.look(ctx, false); listed || err != nil {
+			return false
+		}
+	}
+	return true
+}

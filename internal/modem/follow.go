@@ -1,0 +1,233 @@
+package modem
+
+import (
+	"context"
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+	"github.com/ecall-ua/ecall-ua/internal/modem/profile"
+)
+
+const (
+	setUpPoll = 250 * time.Millisecond
+	talkPoll  = time.Second
+
+	appearLimit = 15 * time.Second // for an accepted dial to show in +CLCC; the module may attach first
+	lostLimit   = 10 * time.Second // for a modem that is silent or gone in mid-call to come back
+	hangupLimit = 3 * time.Second  // for a hang-up to be confirmed; it is repeated after that too
+)
+
+var (
+	errUnconfirmed = errors.New("the modem has not confirmed the hang-up; it will be repeated")
+	callerNumber   = regexp.MustCompile(`^\+?[0-9*#]{1,80}$`)
+)
+
+// callState is the <stat> of +CLCC (TS 27.007 7.18).
+type callState int
+
+const (
+	active callState = iota
+	held
+	dialling
+	alerting
+	ringing
+	waiting
+)
+
+// listing is a voice call in the reply to +CLCC.
+type listing struct {
+	id       int
+	incoming bool
+	state    callState
+	number   string
+}
+
+func parseListing(text string) (listing, bool) {
+	fields := at.Split(text)
+	id, idOK := fields.Int(0)
+	state, stateOK := fields.Int(2)
+	mode, modeOK := fields.Int(3) // some modules list their data bearers too
+	l := listing{id: id, incoming: fields.Text(1) == "1", state: callState(state), number: parseCaller(fields, 5)}
+	return l, idOK && stateOK && modeOK && l.state <= waiting && mode == 0
+}
+
+// parseCaller reads a number and the type that follows it.
+func parseCaller(fields at.Fields, i int) string {
+	number := fields.Text(i)
+	switch {
+	case !callerNumber.MatchString(number):
+		return ""
+	case fields.Text(i+1) == "145" && !strings.HasPrefix(number, "+"):
+		return "+" + number
+	}
+	return number
+}
+
+func (m *Modem) listCalls(ctx context.Context, r at.Request) ([]listing, error) {
+	r.Command = at.Build("AT+CLCC")
+	lines, err := m.ask(ctx, r)
+	var calls []listing
+	for _, line := range lines {
+		if l, ok := parseListing(line); ok {
+			calls = append(calls, l)
+		}
+	}
+	return calls, err
+}
+
+// look finds this call among the modem's.
+func (c *call) look(ctx context.Context, urgent bool) (state callState, listed bool, err error) {
+	calls, err := c.m.listCalls(ctx, at.Request{Urgent: urgent})
+	if err != nil {
+		return 0, false, err
+	}
+	c.others = slices.DeleteFunc(c.others, func(id int) bool { // an identifier is soon used again
+		return !slices.ContainsFunc(calls, func(l listing) bool { return l.id == id })
+	})
+	for _, l := range calls {
+		// Once a callback has been answered, one that rings is another call.
+		later := l.state >= ringing && c.answered.isOpen()
+		if l.incoming == c.incoming && !later && !slices.Contains(c.others, l.id) {
+			c.seen = true
+			return l.state, true, nil
+		}
+	}
+	return 0, false, nil
+}
+
+// follow polls the call until it is released or ctx ends. A report only brings the next poll
+// forward: it may be about another call, and +CLCC is not.
+func (c *call) follow(ctx context.Context) {
+	began, heard := time.Now(), time.Now()
+	last := callState(-1)
+	for {
+		ended := c.result.Load() != nil
+		state, listed, err := c.look(ctx, false)
+		if answered(err) {
+			heard = time.Now()
+		}
+		switch {
+		case ctx.Err() != nil:
+			return
+		case listed:
+			if state != last {
+				last = state
+				c.enter(ctx, state)
+			}
+		case err == nil && (c.seen || c.answered.isOpen()), answered(err) && ended:
+			c.conclude(ctx)
+			return
+		case err == nil && time.Since(began) >= appearLimit:
+			c.release("the modem took the dial command, but made no call", false, nil)
+			return
+		case time.Since(heard) >= lostLimit:
+			// People may still be talking, so an answered call is left alone.
+			c.mayExist = !c.answered.isOpen()
+			c.release("the modem was lost: "+err.Error(), false, nil)
+			return
+		}
+		pause := setUpPoll
+		if c.answered.isOpen() {
+			pause = talkPoll
+		}
+		select {
+		case <-time.After(pause):
+		case <-c.news:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (c *call) enter(ctx context.Context, state callState) {
+	switch state {
+	case alerting:
+		c.alert()
+	case active, held:
+		c.answer()
+	}
+	c.staleCause = c.m.cause(ctx)
+	if msd := c.unloaded; msd != nil && !c.answered.isOpen() {
+		c.unloaded = nil
+		if c.m.prepare(ctx, false) != nil || c.m.loadMSD(ctx, msd, c.m.profile.MSD.Push, false) != nil {
+			return
+		}
+		if state, listed, _ := c.look(ctx, false); listed && state > held {
+			c.setObstacle("")
+		}
+	}
+}
+
+// conclude finds out why the call has ended.
+func (c *call) conclude(ctx context.Context) {
+	c.mayExist = !c.seen && !c.answered.isOpen()
+	var parts []string
+	if result := c.result.Load(); result != nil {
+		parts = append(parts, *result)
+	}
+	// A text that was there during the call may be an earlier call's. To believe a stale "normal
+	// clearing" would cost a dropped emergency call its redial.
+	cause := c.m.cause(ctx)
+	fresh := cause != "" && cause != c.staleCause
+	if fresh {
+		parts = append(parts, cause)
+	} else {
+		parts = append(parts, "cause unknown")
+	}
+	normal := fresh && c.answered.isOpen() && c.m.profile.Dial.NormalClearing.Match(cause)
+	c.release(strings.Join(parts, ": "), normal, nil)
+}
+
+// cause returns the text of +CEER, or nothing.
+func (m *Modem) cause(ctx context.Context) string {
+	text, _ := m.askOne(ctx, at.Request{Command: at.Build("AT+CEER"), Timeout: initTimeout})
+	return strings.ReplaceAll(text, `"`, "")
+}
+
+// clear hangs up until the modem shows that the call is gone, however long that takes. A call
+// that never showed is watched for a while longer, since a stuck modem may still place it.
+func (c *call) clear(ctx context.Context) {
+	defer time.AfterFunc(hangupLimit, func() { c.release(errUnconfirmed.Error(), true, errUnconfirmed) }).Stop()
+	// If the modem itself ended the call, a callback may be ringing by now.
+	hungUp := c.released.isOpen() && c.result.Load() != nil || c.hangUp(ctx)
+	var goneSince time.Time
+	for pause := setUpPoll; ; pause = min(2*pause, talkPoll) {
+		_, listed, err := c.look(ctx, !c.released.isOpen())
+		gone := err == nil && !listed || at.Refused(err) && hungUp
+		if gone {
+			c.release("hung up", true, nil)
+			if goneSince.IsZero() {
+				goneSince = time.Now()
+			}
+			if c.seen || time.Since(goneSince) >= appearLimit {
+				c.mayExist = false
+				return
+			}
+		}
+		if !sleep(ctx, pause) {
+			return
+		}
+		if listed || at.Refused(err) && !hungUp {
+			hungUp = c.hangUp(ctx)
+		}
+	}
+}
+
+// hangUp reports whether the modem answered one of the commands that end a call.
+func (c *call) hangUp(ctx context.Context) bool {
+	commands := []profile.Template{"AT+CHUP", "ATH"}
+	if c.hangup != "" {
+		commands = slices.Insert(commands, 0, c.hangup)
+		c.hangup = "" // if the call outlives it, the standard commands are next
+	}
+	for _, template := range commands {
+		_, err := c.m.channel.Send(ctx, at.Request{Command: template.Command(), Timeout: initTimeout, Urgent: true})
+		if !at.Refused(err) {
+			return err == nil
+		}
+	}
+	return true
+}

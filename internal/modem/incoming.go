@@ -1,0 +1,132 @@
+package modem
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+)
+
+const ringPoll = 500 * time.Millisecond
+
+// incoming is a call that rings.
+type incoming struct {
+	m      *Modem
+	number string
+	ctx    context.Context // ends when the ringing stops, or any call starts
+	end    context.CancelFunc
+}
+
+// watchRings announces each incoming call once, however often it rings.
+func (m *Modem) watchRings() {
+	for m.rang.wait(m.ctx) {
+		in := &incoming{m: m}
+		in.ctx, in.end = context.WithCancel(m.ctx)
+		m.mu.Lock()
+		m.ringing = in
+		m.mu.Unlock()
+		in.watch()
+		in.end()
+	}
+}
+
+func (in *incoming) watch() {
+	first, ok := in.look(in.ctx)
+	if c := in.m.latestCall(); !ok || c != nil && c.incoming && c.live() {
+		return // it has stopped, or is being answered
+	}
+	in.m.mu.Lock()
+	in.number, in.m.caller = cmp.Or(first.number, in.m.caller), ""
+	in.m.mu.Unlock()
+	in.m.notices.post(cellular.Notice{Kind: cellular.IncomingCall, Call: in})
+	for sleep(in.ctx, ringPoll) {
+		if now, ok := in.look(in.ctx); !ok || now.id != first.id || now.number != first.number {
+			break
+		}
+	}
+	in.m.mu.Lock()
+	in.m.caller = ""
+	in.m.mu.Unlock()
+}
+
+// look returns the call that rings.
+func (in *incoming) look(ctx context.Context) (listing, bool) {
+	calls, _ := in.m.listCalls(ctx, at.Request{}) // after an error, the next RING starts afresh
+	i := slices.IndexFunc(calls, func(l listing) bool { return l.state == ringing })
+	if i < 0 {
+		return listing{}, false
+	}
+	return calls[i], true
+}
+
+// Number implements [cellular.Incoming].
+func (in *incoming) Number() string { return in.number }
+
+// Answer implements [cellular.Incoming].
+func (in *incoming) Answer(ctx context.Context, msd []byte) (cellular.Call, error) {
+	if in.ctx.Err() != nil {
+		return nil, errEnded
+	}
+	c := &call{progress: newProgress(in.m.profile.MSD, false), incoming: true, seen: true}
+	return in.m.launch(ctx, c, func(ctx context.Context) error {
+		defer in.m.channel.Hold()()
+		c.mayExist = false
+		if len(msd) > 0 {
+			_ = c.preload(ctx, msd, nil) // the failure is reported if the caller asks for the MSD
+		}
+		err := c.command(ctx, at.Build("ATA"))
+		if at.Refused(err) || errors.Is(err, at.ErrNotSent) {
+			return err
+		}
+		c.taken.open()
+		return nil
+	})
+}
+
+// Reject implements [cellular.Incoming]. It never ends another call.
+func (in *incoming) Reject(ctx context.Context) error {
+	both, cancel := both(in.ctx, ctx)
+	defer cancel()
+	if _, ok := in.look(both); !ok {
+		return ctx.Err()
+	}
+	err := in.m.send(both, at.Build("AT+CHUP"))
+	if at.Refused(err) {
+		err = in.m.send(both, at.Build("ATH"))
+	}
+	if in.ctx.Err() != nil {
+		return nil
+	}
+	if err == nil {
+		in.end()
+	}
+	return err
+}
+
+// Adopt takes over a call that is in progress in the module, such as one that an earlier process
+// left there. It returns nil if there is none. Call it before [Modem.Dial], which would clear
+// that call away.
+func (m *Modem) Adopt(ctx context.Context) (cellular.Call, error) {
+	calls, err := m.listCalls(ctx, at.Request{Urgent: true})
+	i := slices.IndexFunc(calls, func(l listing) bool { return l.state < ringing })
+	if i < 0 {
+		return nil, err
+	}
+	if c := m.latestCall(); c != nil && c.live() {
+		return nil, errInCall
+	}
+	c := &call{progress: newProgress(m.profile.MSD, false), incoming: calls[i].incoming, emergency: true, seen: true}
+	err = m.begin(c, func(context.Context) error {
+		c.mayExist = true
+		c.dialled.open()
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return c, nil
+}

@@ -1,0 +1,200 @@
+package modemsim
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+)
+
+type call struct {
+	Call
+	farEnd FarEnd
+	state  int // of +CLCC
+}
+
+// The states of +CLCC.
+const (
+	active   = 0
+	dialling = 2
+	alerting = 3
+	ringing  = 4
+)
+
+func (m *Modem) live() []*call {
+	return slices.DeleteFunc(slices.Clone(m.history), func(c *call) bool { return c.Ended })
+}
+
+// later runs f under the lock after d, if the call is still up.
+func (m *Modem) later(c *call, d time.Duration, f func()) {
+	time.AfterFunc(d, func() {
+		m.locked(func() {
+			if !c.Ended && m.ctx.Err() == nil {
+				f()
+			}
+		})
+	})
+}
+
+func (m *Modem) callCommand(name string, args at.Fields) ([]string, bool) {
+	if number, ok := strings.CutPrefix(name, "ATD"); ok {
+		number, voice := strings.CutSuffix(number, ";")
+		if !voice {
+			return nil, false
+		}
+		return m.dial(Call{Number: number}), true
+	}
+	live := m.live()
+	switch name {
+	case "AT+CECALL":
+		if args.Text(0) == "0" {
+			return m.dial(Call{Number: m.testNumber, ECall: true}), true
+		}
+		return m.dial(Call{ECall: true}), true
+	case "ATA":
+		if len(live) == 0 || live[0].state != ringing {
+			return []string{"NO CARRIER"}, true
+		}
+		m.connect(live[0])
+		return ok(), true
+	case "AT+CHUP", "ATH":
+		return m.hangUp(), true
+	case "AT+CLCC":
+		var lines []string
+		for _, c := range live {
+			direction := 0
+			if c.Command == "" {
+				direction = 1
+			}
+			lines = append(lines, fmt.Sprintf("+CLCC: 1,%d,%d,0,0,%s", direction, c.state, address(c.Number)))
+		}
+		return ok(lines...), true
+	case "AT+CEER":
+		return ok("+CEER: " + cmp.Or(m.cause, "No cause information available")), true
+	case "AT+VTS":
+		if len(live) == 0 || !live[0].Answered {
+			return nil, false
+		}
+		m.dtmf += args.Text(0)
+		return ok(), true
+	}
+	return nil, false
+}
+
+func address(number string) string {
+	if strings.HasPrefix(number, "+") {
+		return fmt.Sprintf("%q,145", number)
+	}
+	return fmt.Sprintf("%q,129", number)
+}
+
+func (m *Modem) dial(record Call) []string {
+	if len(m.live()) > 0 {
+		return []string{"+CME ERROR: 3"}
+	}
+	record.Command = m.commands[len(m.commands)-1].Text
+	c := &call{Call: record, state: dialling}
+	if len(m.script) > 0 {
+		c.farEnd = m.script[0]
+		m.script = m.script[min(1, len(m.script)-1):]
+	}
+	m.history = append(m.history, c)
+	m.setCause("")
+
+	after, outcome := cmp.Or(c.farEnd.After, defaultAnswer), c.farEnd.Outcome
+	if outcome != Busy && outcome != NoCarrier {
+		m.later(c, after/2, func() { c.state = alerting })
+	}
+	m.later(c, after, func() {
+		switch outcome {
+		case Answer:
+			m.connect(c)
+			m.later(c, cmp.Or(c.farEnd.Transfer, defaultTransfer)/5, func() { m.transfer(c) })
+		case Busy:
+			m.end(c, "BUSY", cmp.Or(c.farEnd.Cause, "User busy"))
+		case NoAnswer:
+			m.end(c, "NO ANSWER", cmp.Or(c.farEnd.Cause, "User alerting, no answer"))
+		case NoCarrier:
+			m.end(c, "NO CARRIER", cmp.Or(c.farEnd.Cause, "No circuit/channel available"))
+		case RingForever:
+		}
+	})
+	if m.config.Quirks.BlockingDial {
+		m.blocked = c
+		return nil
+	}
+	return ok()
+}
+
+func (m *Modem) ring(c *call) {
+	if c.state != ringing {
+		return
+	}
+	m.say("RING")
+	if m.setting("AT+CLIP") != "0" {
+		m.say("+CLIP: " + address(c.Number))
+	}
+	m.later(c, ringInterval, func() { m.ring(c) })
+}
+
+func (m *Modem) connect(c *call) {
+	c.state, c.Answered = active, true
+	if m.blocked == c {
+		m.blocked = nil
+		m.say("OK")
+	}
+	if c.farEnd.AskAgain > 0 {
+		m.later(c, c.farEnd.AskAgain, func() { m.transfer(c) })
+	}
+	if c.farEnd.Talk > 0 {
+		m.later(c, c.farEnd.Talk, func() { m.end(c, "NO CARRIER", cmp.Or(c.farEnd.Cause, NormalClearing)) })
+	}
+}
+
+// transfer sends whatever MSD the module holds, even one of an earlier call.
+func (m *Modem) transfer(c *call) {
+	if !c.ECall || !c.Answered {
+		return
+	}
+	m.reportStage(sending)
+	m.later(c, cmp.Or(c.farEnd.Transfer, defaultTransfer)*4/5, func() {
+		m.reportStage(linkAcknowledged)
+		if c.farEnd.IgnoreMSD || m.msd == nil {
+			m.reportStage(timedOut)
+			return
+		}
+		c.Received = append(c.Received, m.msd)
+		m.reportStage(acknowledged)
+	})
+}
+
+func (m *Modem) end(c *call, result, cause string) {
+	c.Ended, m.blocked = true, nil
+	m.setCause(cause)
+	m.say(result)
+}
+
+func (m *Modem) setCause(cause string) {
+	if m.cause == "" || !m.config.Quirks.StaleCause {
+		m.cause = cause
+	}
+}
+
+func (m *Modem) hangUp() []string {
+	for _, c := range m.live() {
+		c.Ended, c.HungUp = true, true
+		m.setCause(NormalClearing)
+	}
+	return ok()
+}
+
+// abortDial is what any input does to a dial command that waits (V.250 5.6.1).
+func (m *Modem) abortDial() {
+	if c := m.blocked; c != nil {
+		c.HungUp = true
+		m.end(c, "NO CARRIER", NormalClearing)
+	}
+}

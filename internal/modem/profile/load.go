@@ -1,0 +1,115 @@
+package profile
+
+import (
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/ecall-ua/ecall-ua/internal/textfile"
+)
+
+const maxFile = 64 << 10
+
+//go:embed *.toml
+var builtIn embed.FS
+
+// Names lists the built-in profiles.
+func Names() []string {
+	files, _ := builtIn.ReadDir(".") // the root of an embedded tree always exists
+	var names []string
+	for _, file := range files {
+		names = append(names, strings.TrimSuffix(file.Name(), ".toml"))
+	}
+	return names
+}
+
+// Text returns a built-in profile as it is written, comments and all.
+func Text(name string) (string, error) {
+	text, err := builtIn.ReadFile(strings.ToLower(name) + ".toml")
+	if err != nil {
+		return "", fmt.Errorf("no modem profile is called %q: use one of %s", name, strings.Join(Names(), ", "))
+	}
+	return string(text), nil
+}
+
+// Load returns the built-in profile of that name, or else reads the file at that path.
+func Load(nameOrPath string) (*Profile, error) {
+	text, err := Text(nameOrPath)
+	if err == nil {
+		return Parse(strings.ToLower(nameOrPath), text)
+	}
+	text, fileErr := textfile.Read(nameOrPath, maxFile)
+	switch {
+	case errors.Is(fileErr, fs.ErrNotExist):
+		return nil, fmt.Errorf("%w, or the path of a file that exists", err)
+	case fileErr != nil:
+		return nil, fmt.Errorf("modem profile: %w", fileErr)
+	}
+	return Parse(nameOrPath, text)
+}
+
+// Parse reads and checks a profile's text.
+func Parse(name, text string) (*Profile, error) {
+	p := Standard()
+	p.Name = name
+	err := explain(toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(p))
+	if err == nil {
+		err = p.check()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("modem profile %s: %w", name, err)
+	}
+	return p, nil
+}
+
+// explain turns the decoder's errors into one line that says where.
+func explain(err error) error {
+	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
+		line, _ := unknown.Errors[0].Position()
+		key := strings.Join(unknown.Errors[0].Key(), ".")
+		return fmt.Errorf("line %d: unknown key %q: see docs/modems.md for the keys", line, key)
+	}
+	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
+		line, _ := bad.Position()
+		reason := strings.TrimPrefix(bad.Error(), "toml: ")
+		if strings.Contains(reason, "cannot decode") {
+			reason = "the value is of the wrong type: see docs/modems.md for an example"
+		}
+		return fmt.Errorf("line %d: %s", line, strings.Join(strings.Fields(reason), " "))
+	}
+	return err
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (p *Pattern) UnmarshalText(text []byte) error {
+	if len(text) == 0 {
+		*p = Pattern{}
+		return nil
+	}
+	re, err := regexp.Compile(string(text))
+	if err != nil {
+		return fmt.Errorf(`%q is not a regular expression: write a plain + or ^ as \+ or \^, in single quotes`, text)
+	}
+	// A pattern that fits every line would, for one, call any report an acknowledgement.
+	if re.MatchString("") || re.MatchString("RING") && re.MatchString("NO CARRIER") {
+		return fmt.Errorf("the pattern %q matches any line: make it name the report", text)
+	}
+	p.re = re
+	return nil
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (d *Duration) UnmarshalText(text []byte) error {
+	value, err := time.ParseDuration(string(text))
+	if err != nil || value < time.Second || value > 5*time.Minute {
+		return fmt.Errorf(`%q is not a time from "1s" to "5m"`, text)
+	}
+	d.Duration = value
+	return nil
+}

@@ -1,0 +1,156 @@
+// Package profile holds what differs between cellular modules, as data that users can copy and
+// edit. docs/modems.md describes the format.
+package profile
+
+import (
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+)
+
+// Profile describes one family of modules. Get one from [Load], [Parse] or [Standard].
+type Profile struct {
+	// Name is the built-in name or the file's path.
+	Name string `toml:"-"`
+	// Init is sent whenever the modem starts.
+	Init []Template `toml:"init"`
+	// Restarted is the report of a module that has just booted.
+	Restarted Pattern `toml:"restarted"`
+
+	Dial         Dial         `toml:"dial"`
+	MSD          MSD          `toml:"msd"`
+	ECallOverIMS ECallOverIMS `toml:"ecall_over_ims"`
+	Card         Card         `toml:"card"`
+	Bearer       Bearer       `toml:"bearer"`
+}
+
+// Dial says how calls start and end.
+type Dial struct {
+	// The commands for the four kinds of eCall. Each may hold {number}.
+	Manual          Template `toml:"manual"`
+	Automatic       Template `toml:"automatic"`
+	Test            Template `toml:"test"`
+	Reconfiguration Template `toml:"reconfiguration"`
+	// TestNumber tells the module the {number} of the next test call.
+	TestNumber Template `toml:"test_number"`
+	// Hangup ends a call that one of the four commands began, if +CHUP is not the way.
+	Hangup Template `toml:"hangup"`
+	// Patience is how long the port stays quiet while a dial command is unanswered, because
+	// any character may abort it (V.250 5.6.1).
+	Patience Duration `toml:"patience"`
+	// NormalClearing matches the text of +CEER after a call that was ended on purpose.
+	NormalClearing Pattern `toml:"normal_clearing"`
+}
+
+// MSD says how the module's in-band modem gets the MSD, and what it reports.
+type MSD struct {
+	// Load holds {msd}, unless Prompt is set: then the MSD follows the module's prompt.
+	Load   Template `toml:"load"`
+	Prompt bool     `toml:"prompt"`
+	// Push follows the load before an outgoing call, and Resend the load of a fresh MSD.
+	Push   []Template `toml:"push"`
+	Resend []Template `toml:"resend"`
+
+	Sent         Pattern `toml:"sent"`
+	Acknowledged Pattern `toml:"acknowledged"`
+	Requested    Pattern `toml:"requested"`
+	Failed       Pattern `toml:"failed"`
+	ClearDown    Pattern `toml:"clear_down"`
+	// Timeout ends a transfer of which the module reports no outcome.
+	Timeout Duration `toml:"timeout"`
+}
+
+// Command returns the command that loads an MSD.
+func (m MSD) Command(msd []byte) at.Command {
+	if m.Prompt {
+		return m.Load.Command().WithPayload(msd)
+	}
+	return m.Load.With(at.Hex(msd))
+}
+
+// ECallOverIMS says how to learn the cell's flag, for which TS 27.007 has no command.
+type ECallOverIMS struct {
+	Query       Template `toml:"query"`
+	Supported   Pattern  `toml:"supported"`
+	Unsupported Pattern  `toml:"unsupported"`
+}
+
+// Card holds the quirks of card access.
+type Card struct {
+	// Paths and HeaderLengths are the forms of +CRSM to try, in order.
+	Paths         []Path `toml:"paths"`
+	HeaderLengths []int  `toml:"header_lengths"`
+	// Changed is the report of a card that was inserted, removed or unlocked.
+	Changed Pattern `toml:"changed"`
+}
+
+// Path is a way to name a file's directory in +CRSM.
+type Path string
+
+// The ways to name a directory.
+const (
+	FullPath  Path = "full"  // "3F007FFF"
+	ShortPath Path = "short" // "7FFF"
+	NoPath    Path = "none"
+)
+
+// Bearer says where the emergency bearer is defined.
+type Bearer struct {
+	CID int `toml:"cid"`
+}
+
+// Standard returns the profile of a module that has TS 27.007 and nothing more. A profile's file
+// states only what differs from it.
+func Standard() *Profile {
+	return &Profile{
+		Name:      "3gpp",
+		Restarted: Pattern{regexp.MustCompile(`^(RDY|\^SYSSTART)$`)},
+		Dial: Dial{
+			Test:            "AT+CECALL=0",
+			Reconfiguration: "AT+CECALL=1",
+			Manual:          "AT+CECALL=2",
+			Automatic:       "AT+CECALL=3",
+			Patience:        Duration{20 * time.Second},
+			// Cause 16 of TS 24.008 10.5.4.11, in words, alone, or after its origin.
+			NormalClearing: Pattern{regexp.MustCompile(`(?i)\bnormal (call )?clearing\b|^(\d+, ?)?16(,|$)`)},
+		},
+		MSD: MSD{Timeout: Duration{30 * time.Second}},
+		Card: Card{
+			Paths:         []Path{FullPath, ShortPath, NoPath},
+			HeaderLengths: []int{0, 255, 15},
+			Changed:       Pattern{regexp.MustCompile(`^\+CPIN:`)},
+		},
+		Bearer: Bearer{CID: 8},
+	}
+}
+
+// Template is an AT command with at most one placeholder. Empty means that there is none.
+type Template string
+
+// Command returns the command of a template without a placeholder.
+func (t Template) Command() at.Command { return at.Build(string(t)) }
+
+// With returns the command with v in the placeholder, if there is one.
+func (t Template) With(v at.Value) at.Command {
+	if !t.TakesValue() {
+		return t.Command()
+	}
+	return at.Build(string(t), v)
+}
+
+// TakesValue reports whether the template has a placeholder.
+func (t Template) TakesValue() bool { return strings.Contains(string(t), "{") }
+
+// Pattern is a regular expression for a line from the modem. The zero value matches nothing.
+type Pattern struct{ re *regexp.Regexp }
+
+// Match reports whether line matches.
+func (p Pattern) Match(line string) bool { return p.re != nil && p.re.MatchString(line) }
+
+// IsSet reports whether the pattern can match anything.
+func (p Pattern) IsSet() bool { return p.re != nil }
+
+// Duration is a time written like "20s".
+type Duration struct{ time.Duration }

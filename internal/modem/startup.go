@@ -1,0 +1,182 @@
+package modem
+
+import (
+	"context"
+	"reflect"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+)
+
+const (
+	startUpLimit = 3 * time.Second // after which nobody waits for the first facts any more
+	initTimeout  = 2 * time.Second
+	initRetries  = 5 // for commands that went unanswered or met a busy card
+)
+
+// step is a part of the start-up that can be repeated by itself.
+type step func(context.Context) error
+
+// startUpSteps begins with what domain selection needs. Each report is turned on before its
+// state is read, so that no change falls between the two.
+func (m *Modem) startUpSteps() []step {
+	return slices.Concat(
+		m.commands("ATE0", "AT+CMEE=1", "AT+CREG=2", "AT+CREG?", "AT+CEREG=2", "AT+CEREG?",
+			"AT+CIREP=1", "AT+CIREP?", "AT+CNEM=1", "AT+CNEM?"),
+		[]step{m.readIMEI},
+		m.commands("AT+C5GREG=2", "AT+C5GREG?", "AT+CEN=1", "AT+CEN?", "AT+COPS=3,2"),
+		[]step{func(ctx context.Context) error { return m.prepare(ctx, false) }, m.readCell},
+		m.commands("AT+CLIP=1"),
+	)
+}
+
+// commands makes steps of commands. Their replies go the way of reports, so that the two are
+// applied in the order in which the modem sent them.
+func (m *Modem) commands(texts ...string) []step {
+	var steps []step
+	for _, text := range texts {
+		steps = append(steps, func(ctx context.Context) error {
+			_, err := m.channel.Send(ctx, at.Request{Command: at.Build(text), Timeout: initTimeout})
+			return err
+		})
+	}
+	return steps
+}
+
+func (m *Modem) keepInitialised() {
+	var again []step
+	var retry <-chan time.Time
+	retries := 0
+	for {
+		select {
+		case <-m.ctx.Done():
+			return
+		case <-retry:
+			again = m.runSteps(again)
+			retries++
+		case <-m.started:
+			again, retries = m.runSteps(m.startUpSteps()), 0
+			m.settled.open()
+			if m.cardStale.Swap(false) {
+				m.cardChanged()
+			}
+		}
+		if retry = nil; len(again) > 0 && retries < initRetries {
+			retry = time.After(time.Second << retries)
+		}
+	}
+}
+
+// runSteps returns the steps that are worth another try.
+func (m *Modem) runSteps(steps []step) (again []step) {
+	for _, run := range steps {
+		err := run(m.ctx)
+		if err != nil && m.ctx.Err() == nil {
+			m.log.Debug("a start-up command failed", "error", err)
+		}
+		if !answered(err) || at.CodeOf(err) == at.SIMBusy {
+			again = append(again, run)
+		}
+	}
+	return again
+}
+
+func (m *Modem) limitStartUp() {
+	select {
+	case <-m.settled.passed:
+	case <-m.ctx.Done():
+	case <-time.After(startUpLimit):
+		m.log.Warn("the modem is slow or does not answer")
+		m.cardStale.Store(true) // whoever reads the card now is likely to fail
+	}
+	m.settled.open()
+}
+
+func (m *Modem) awaitStartUp(ctx context.Context) {
+	select {
+	case <-m.settled.passed:
+	case <-ctx.Done():
+	}
+}
+
+// prepare sends what calls depend on. A dial that comes before the start-up does it itself.
+func (m *Modem) prepare(ctx context.Context, urgent bool) error {
+	if m.prepared.Load() {
+		return nil
+	}
+	// With +COLP=1 a dial command stays unanswered until the call connects, and with &D2 the
+	// closing of the port hangs up.
+	var failure error
+	for i, template := range append(slices.Clone(m.profile.Init), "AT+COLP=0", "AT&D0") {
+		_, err := m.channel.Send(ctx, at.Request{Command: template.Command(), Timeout: initTimeout, Urgent: urgent})
+		switch {
+		case !answered(err), at.CodeOf(err) == at.SIMBusy:
+			failure = err
+		case err != nil && i < len(m.profile.Init):
+			m.log.Warn("the modem refuses a command of its profile", "profile", m.profile.Name, "error", err)
+		}
+	}
+	m.prepared.Store(failure == nil)
+	return failure
+}
+
+// imeiLine is the reply to +CGSN, bare or named. Some modules add a software version.
+var imeiLine = regexp.MustCompile(`^(?:\+CGSN: *)?"?(\d{14,15})(?:\d\d?|,\d\d)?"?$`)
+
+func (m *Modem) readIMEI(ctx context.Context) error {
+	// By TS 27.007 5.4 the first form may give a serial number other than the IMEI.
+	for _, text := range []string{"AT+CGSN", "AT+CGSN=1"} {
+		lines, err := m.channel.Send(ctx, at.Request{Command: at.Build(text), Match: imeiLine.MatchString, Timeout: initTimeout})
+		if !answered(err) {
+			return err
+		}
+		if len(lines) > 0 {
+			m.update(func(n *network) { n.imei = imeiLine.FindStringSubmatch(lines[0])[1] })
+			break
+		}
+	}
+	return nil
+}
+
+// readCell asks for what no report carries: the network's code and the cell's eCall flag.
+func (m *Modem) readCell(ctx context.Context) error {
+	select {
+	case <-m.moved:
+	default:
+	}
+	texts := []string{"AT+COPS?"}
+	if query := m.profile.ECallOverIMS.Query; query != "" {
+		texts = append(texts, string(query))
+	}
+	var failure error
+	for _, run := range m.commands(texts...) {
+		if err := run(ctx); err != nil {
+			failure = err
+		}
+	}
+	return failure
+}
+
+func (m *Modem) watchCell() {
+	m.awaitStartUp(m.ctx)
+	for m.moved.wait(m.ctx) {
+		m.runSteps([]step{m.readCell})
+	}
+}
+
+// update changes the network's state, and tells those who care.
+func (m *Modem) update(change func(*network)) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	before, where := m.network.status(), m.network.serving()
+	change(&m.network)
+	if m.network.serving() != where {
+		m.moved.raise()
+	}
+	if !reflect.DeepEqual(before, m.network.status()) {
+		m.notices.post(cellular.Notice{Kind: cellular.StatusChanged})
+	}
+}

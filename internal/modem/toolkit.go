@@ -1,0 +1,112 @@
+package modem
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+)
+
+// refreshLimit is how long a REFRESH may go without a terminal response before the card counts
+// as changed anyway. One that resets the card gets none (ETSI TS 102 223 6.4.7).
+const refreshLimit = 5 * time.Second
+
+// Envelope implements [cellular.Toolkit].
+func (m *Modem) Envelope(ctx context.Context, data []byte) (cellular.Reply, error) {
+	lines, err := m.channel.Send(ctx, at.Request{
+		Command: at.Build(`AT+CUSATE="{}"`, at.Hex(data)),
+		Match: func(line string) bool {
+			name, _ := at.Cut(line)
+			return name == "+CUSATE" || name == "+CUSATER" || name == "+CUSATE2"
+		},
+	})
+	if err != nil {
+		return cellular.Reply{}, cardError(err)
+	}
+	return parseEnvelopeReply(lines)
+}
+
+func parseEnvelopeReply(lines []string) (cellular.Reply, error) {
+	reply := cellular.Reply{Status: statusOK}
+	for _, line := range lines {
+		name, rest := at.Cut(line)
+		fields := at.Split(rest)
+		var ok bool
+		if name == "+CUSATE2" {
+			reply.Status, ok = parseStatus(fields)
+		} else if reply.Data, ok = fields.Hex(0); fields.Text(1) == "1" || fields.Text(1) == "2" {
+			reply.Status = statusBusy
+		}
+		if !ok {
+			return cellular.Reply{}, fmt.Errorf("%s: %w", name, errGarbled)
+		}
+	}
+	return reply, nil
+}
+
+// GetResponse implements [cellular.Toolkit].
+func (m *Modem) GetResponse(ctx context.Context, n byte) (cellular.Reply, error) {
+	reply, err := m.csim(ctx, getResponse(0x00, n))
+	if err == nil && reply.Status == statusBadClass { // a 2G SIM
+		reply, err = m.csim(ctx, getResponse(0xA0, n))
+	}
+	return reply, cardError(err)
+}
+
+// TerminalResponse implements [cellular.Toolkit].
+func (m *Modem) TerminalResponse(ctx context.Context, data []byte) error {
+	refresh := m.refreshing.Load() // the card may send its next command before the OK
+	err := m.send(ctx, at.Build(`AT+CUSATT="{}"`, at.Hex(data)))
+	if refresh && !errors.Is(err, at.ErrNotSent) {
+		m.endRefresh()
+	}
+	return cardError(err)
+}
+
+func (m *Modem) proactive(text string) {
+	command, ok := at.Split(text).Hex(0)
+	if !ok || len(command) == 0 {
+		m.log.Warn("the modem sent a toolkit command that is not hex")
+		return
+	}
+	if isRefresh(command) {
+		m.refreshing.Store(true)
+		go func() {
+			if sleep(m.ctx, refreshLimit) && m.refreshing.Load() {
+				m.cardChanged()
+			}
+		}()
+	}
+	m.notices.post(cellular.Notice{Kind: cellular.ProactiveCommand, Command: command})
+}
+
+// endRefresh announces the change only now, because until the REFRESH is answered the modem may
+// serve the old files from its cache.
+func (m *Modem) endRefresh() {
+	if m.refreshing.Swap(false) {
+		m.cardChanged()
+	}
+}
+
+// isRefresh looks at the type in the command details, which come first (ETSI TS 102 223 6.6).
+func isRefresh(command []byte) bool {
+	const tagProactive, tagDetails, typeRefresh = 0xD0, 0x01, 0x01
+	tag, body := readTLV(command)
+	inner, details := readTLV(body)
+	return tag == tagProactive && inner&0x7F == tagDetails && len(details) >= 2 && details[1] == typeRefresh
+}
+
+// readTLV reads the data object at the start of data. The tag is 0 if there is no whole one.
+func readTLV(data []byte) (tag byte, value []byte) {
+	start := 2
+	if len(data) > 1 && data[1] == 0x81 {
+		start++
+	}
+	if len(data) < start || len(data) < start+int(data[start-1]) {
+		return 0, nil
+	}
+	return data[0], data[start:][:data[start-1]]
+}
