@@ -181,8 +181,8 @@ func TestNoCoverage(t *testing.T) {
 }
 
 func TestParsePolicy(t *testing.T) {
-	for text, want := range map[string]Policy{"auto": Auto, " CS-First ": CSFirst, "ps-first": PSFirst, "cs-only": CSOnly, "ps-only": PSOnly} {
-		got, err := ParsePolicy(text)
+	for text, want := range map[string]Policy{"auto": Auto, "CS-First": CSFirst, "ps-first": PSFirst, "cs-only": CSOnly, "ps-only": PSOnly} {
+		got, err := ParsePolicy(text + "\n")
 		require.NoError(t, err)
 		assert.Equal(t, want, got)
 	}

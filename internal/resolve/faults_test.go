@@ -91,7 +91,7 @@ func TestBadServers(t *testing.T) {
 		})
 		l.expect("ims.test", "UDP 192.0.2.9:5060", 0)
 	})
-	inLab(t, "truncation with TCP blocked", func(t *testing.T, l *lab) {
+	inLab(t, "truncation with TCP blocked", func(_ *testing.T, l *lab) {
 		l.serve(hostA).Rewrite(func(_, reply *dns.Msg) { reply.Truncated = len(reply.Answer) > 0 })
 		l.Network = tcpBlocked{l.Network}
 		l.expect("ims.test:7", "UDP 192.0.2.9:7", time.Second)

@@ -10,19 +10,19 @@ import (
 
 func TestParseTarget(t *testing.T) {
 	for text, want := range map[string]Target{
-		"pcscf.ims.test":        {"pcscf.ims.test", 0},
-		" PCSCF.test.:5070\r\n": {"PCSCF.test.", 5070},
-		"my_proxy:65535":        {"my_proxy", 65535},
-		"sip:5060":              {"sip", 5060},
-		"192.0.2.1":             {"192.0.2.1", 0},
-		"192.0.2.1:1":           {"192.0.2.1", 1},
-		"2001:DB8::1":           {"2001:db8::1", 0},
-		"2001:db8::1:5060":      {"2001:db8::1:5060", 0},
-		"[::1]":                 {"::1", 0},
-		"[fe80::1%wwan0]:5060":  {"fe80::1%wwan0", 5060},
-		"[::ffff:192.0.2.1]:9":  {"192.0.2.1", 9},
+		"pcscf.ims.test":       {"pcscf.ims.test", 0},
+		"PCSCF.test.:5070":     {"PCSCF.test.", 5070},
+		"my_proxy:65535":       {"my_proxy", 65535},
+		"sip:5060":             {"sip", 5060},
+		"192.0.2.1":            {"192.0.2.1", 0},
+		"192.0.2.1:1":          {"192.0.2.1", 1},
+		"2001:DB8::1":          {"2001:db8::1", 0},
+		"2001:db8::1:5060":     {"2001:db8::1:5060", 0},
+		"[::1]":                {"::1", 0},
+		"[fe80::1%wwan0]:5060": {"fe80::1%wwan0", 5060},
+		"[::ffff:192.0.2.1]:9": {"192.0.2.1", 9},
 	} {
-		got, err := ParseTarget(text)
+		got, err := ParseTarget(" " + text + "\r\n")
 		require.NoError(t, err)
 		assert.Equal(t, want, got, text)
 	}
