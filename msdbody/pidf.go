@@ -78,10 +78,13 @@ func readPresence(data []byte) (Fix, error) {
 			continue
 		}
 		fix, err := readShape(shape)
-		if t, bad := time.Parse(time.RFC3339, strings.TrimSpace(string(holder.child("timestamp").text))); bad == nil {
+		if err != nil {
+			return Fix{}, err
+		}
+		if t, err := time.Parse(time.RFC3339, strings.TrimSpace(string(holder.child("timestamp").text))); err == nil {
 			fix.Time = t.UTC()
 		}
-		return fix, err
+		return fix, nil
 	}
 	return Fix{}, errors.New("there is no point, circle, ellipse, sphere or ellipsoid")
 }

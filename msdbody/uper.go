@@ -89,10 +89,10 @@ func (r *bitReader) signed(field string, width int) int32 {
 }
 
 func (r *bitReader) length(field string) int {
-	switch {
-	case !r.flag(field):
+	if long := r.flag(field); !long {
 		return int(r.unsigned(field, 7))
-	case !r.flag(field):
+	}
+	if fragment := r.flag(field); !fragment {
 		return int(r.unsigned(field, 14))
 	}
 	r.fail(field, errors.New("the length starts a fragment, which no MSD is long enough to need"))
