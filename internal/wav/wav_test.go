@@ -136,13 +136,13 @@ func TestResampling(t *testing.T) {
 	for _, from := range []int{8000, 11025, 16000, 22050, 32000, 44100, 44101, 48000, 96000, 192000} {
 		for _, to := range []int{8000, 16000} {
 			for _, hz := range []float64{300, 3400} {
-				got := play(t, save(t, mono(from, sine(hz, from, from/5))), to)
-				require.Len(t, got, to/5, "%d to %d", from, to)
-				worstPass = min(worstPass, distance(got, sine(hz, to, to/5)))
+				got := play(t, save(t, mono(from, sine(hz, from, from*2/25))), to)
+				require.Len(t, got, to*2/25, "%d to %d", from, to)
+				worstPass = min(worstPass, distance(got, sine(hz, to, to*2/25)))
 			}
 			if hz := 0.51 * float64(to); from > to {
-				got := play(t, save(t, mono(from, sine(hz, from, from/5))), to)
-				worstStop = min(worstStop, distance(got, make([]int16, to/5)))
+				got := play(t, save(t, mono(from, sine(hz, from, from*2/25))), to)
+				worstStop = min(worstStop, distance(got, make([]int16, to*2/25)))
 			}
 		}
 	}

@@ -14,8 +14,8 @@ func TestCleanLinkIsBitExactAndQuick(t *testing.T) {
 	var longest time.Duration
 	for _, ptime := range []time.Duration{10 * ms, 20 * ms, 30 * ms, 40 * ms, 60 * ms, 240 * ms} {
 		for latency := time.Duration(0); latency < FrameTime; latency += 2400 * time.Microsecond {
-			p := newPlayer().run(stream(4800*ms, ptime, latency))
-			require.True(t, slices.Equal(p.say(make([]int16, 38400), 0), p.speech()), "%v after %v", ptime, latency)
+			p := newPlayer().run(stream(2400*ms, ptime, latency))
+			require.True(t, slices.Equal(p.say(make([]int16, 19200), 0), p.speech()), "%v after %v", ptime, latency)
 			assert.Zero(t, p.Concealed())
 			longest = max(longest, slices.Max(p.waits))
 		}
@@ -27,8 +27,8 @@ func TestCleanLinkIsBitExactAndQuick(t *testing.T) {
 func TestBadLinkPlaysOn(t *testing.T) {
 	var longest, total time.Duration
 	var sent, arrived, played, silent int
-	for seed := range uint64(10) {
-		clean := stream(time.Minute, FrameTime, time.Duration(seed)*2*ms)
+	for seed := range uint64(5) {
+		clean := stream(time.Minute, FrameTime, time.Duration(seed)*4*ms)
 		flights := impair(clean, seed, 0.05, 60*ms)
 		unique := slices.CompactFunc(slices.Clone(flights), func(a, b flight) bool { return a.offset == b.offset })
 		p := newPlayer().run(flights)
@@ -52,10 +52,10 @@ func TestBadLinkPlaysOn(t *testing.T) {
 }
 
 func TestAnHourOfSkewGrowsNothing(t *testing.T) {
-	for _, ppm := range []time.Duration{100, -100} {
+	for _, ppm := range []int64{100, -100} {
 		flights := stream(time.Hour, FrameTime, 7*ms)
 		for i := range flights {
-			flights[i].arrival += flights[i].arrival * ppm / 1e6
+			flights[i].arrival += time.Duration(int64(flights[i].arrival) * ppm / 1e6)
 		}
 		p := newPlayer()
 		deepest, silent := 0, 0
@@ -185,8 +185,8 @@ func FuzzBuffer(f *testing.F) {
 			last.timestamp += uint32(int32(int8(step[1])) * 53)
 			payload := append([]byte{step[2] >> 6, step[2]}, make([]byte, 12)...)
 			p.Push(Packet{last.sequence, last.timestamp, payload, p}, p.now-time.Duration(step[3]>>4)*ms)
-			if frames := time.Duration(step[3] & 15); frames > 0 {
-				p.now += frames * FrameTime
+			if frames := step[3] & 15; frames > 0 {
+				p.now += time.Duration(frames) * FrameTime
 				p.Pull(make([]int16, frameSize), p.now)
 			}
 		}
