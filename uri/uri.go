@@ -51,8 +51,8 @@ var (
 // without the phone-context that RFC 3966 asks for, since people write tel:112.
 func Parse(text string) (URI, error) {
 	text = strings.TrimSpace(text)
-	if len(text) > maxLength {
-		return "", fmt.Errorf("a URI of %d bytes is too long: the limit is %d", len(text), maxLength)
+	if length := len(text) + 2*strings.Count(text, "#"); length > maxLength {
+		return "", fmt.Errorf("a URI of %d bytes is too long: the limit is %d", length, maxLength)
 	}
 	scheme, rest, _ := strings.Cut(text, ":")
 	scheme = strings.ToLower(scheme)

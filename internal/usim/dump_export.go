@@ -44,23 +44,37 @@ type exportParser struct {
 
 func (s *store) loadExport(text string) error {
 	p := exportParser{store: s}
-	endsInRecord := false
+	endsInCommand := false
 	for line := range strings.Lines(text) {
 		p.line++
 		line = strings.TrimSpace(line)
-		endsInRecord = !strings.HasPrefix(line, "#")
-		if !endsInRecord {
+		endsInCommand = !strings.HasPrefix(line, "#")
+		if !endsInCommand {
 			p.comment(line)
 		} else if err := p.command(strings.Fields(line)); err != nil {
 			return err
 		}
 	}
 	// pySim closes each file with a comment, so this script was cut short.
-	if endsInRecord && p.file != "" && p.header.ID == p.file.id() && p.last < p.header.Records {
-		p.damage(p.last+1, "the dump ends early")
+	if endsInCommand && p.lacksRecords() {
+		p.loseRest("the dump ends early")
+		s.truncated = true
 	}
 	p.finish()
 	return nil
+}
+
+// lacksRecords reports whether the selected file's header promises records that have not come.
+func (p *exportParser) lacksRecords() bool {
+	return p.file != "" && p.header.ID == p.file.id() && p.last < p.header.Records
+}
+
+// loseRest marks those records as damaged.
+func (p *exportParser) loseRest(why string) {
+	p.warn("line %d: %s record %d: %s", p.line, p.file, p.last+1, why)
+	for number := p.last + 1; number <= p.header.Records; number++ {
+		p.set(number, p.records[number])
+	}
 }
 
 func (p *exportParser) comment(line string) {
@@ -68,8 +82,8 @@ func (p *exportParser) comment(line string) {
 		p.finish() // even if the select line that follows is damaged
 	} else if header, found := strings.CutPrefix(line, "# RAW FCP Template:"); found {
 		p.header, _ = ParseHeader(dumpedBytes(strings.TrimSpace(header)))
-	} else if strings.HasPrefix(line, "# bad file:") && p.last > 0 && p.last < p.header.Records && p.header.ID == p.file.id() {
-		p.damage(p.last+1, "pySim could not read it")
+	} else if strings.HasPrefix(line, "# bad file:") && p.last > 0 && p.lacksRecords() {
+		p.loseRest("pySim could not read it")
 	}
 }
 

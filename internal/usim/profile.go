@@ -5,12 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"regexp"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
 )
+
+// bracketedValue is a line that starts a list or an inline table.
+var bracketedValue = regexp.MustCompile(`(?m)^\s*(\w+)\s*=\s*[\[{]`)
 
 // A profile is a card as a person types it. Its keys follow the card's files.
 type profile struct {
@@ -67,9 +71,10 @@ func (s *scalar) UnmarshalText(text []byte) error {
 }
 
 func (s *store) loadProfile(text string) (cellular.Card, error) {
+	text = strings.ReplaceAll(text, "\u00A0", " ") // comes with text pasted from a web page
 	var p profile
 	if err := toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(&p); err != nil {
-		return nil, explainTOML(err)
+		return nil, explainTOML(text, err)
 	}
 	if reflect.ValueOf(p).IsZero() {
 		return nil, errors.New("it holds only comments: give a pySim dump or a TOML profile")
@@ -82,15 +87,18 @@ func (s *store) loadProfile(text string) (cellular.Card, error) {
 }
 
 // explainTOML turns the decoder's error into one line that says where and what to write.
-func explainTOML(err error) error {
+func explainTOML(text string, err error) error {
 	var fault *toml.DecodeError
 	if !errors.As(err, &fault) {
 		return fmt.Errorf("neither a pySim dump nor a TOML profile: %w", err)
 	}
-	line, _ := fault.Position()
+	line, column := fault.Position()
 	key, message := fault.Key(), strings.TrimPrefix(fault.Error(), "toml: ")
 	switch {
 	case errors.As(err, new(*toml.StrictMissingError)):
+		if table := inlineTableAt(text, line, column); table != "" && key[0] != table {
+			key = append([]string{table}, key...) // the decoder leaves it out
+		}
 		return fmt.Errorf("line %d: unknown key %q: %s", line, strings.Join(key, "."), keysNear(key))
 	case strings.HasPrefix(message, "cannot"): // the rest names Go types
 		return fmt.Errorf(`line %d: %s has the wrong kind of value: write, for example, services = [2, 89], `+
@@ -99,6 +107,18 @@ func explainTOML(err error) error {
 		return fmt.Errorf("line %d: put quotes around a number that starts with 0", line)
 	}
 	return fmt.Errorf("line %d: neither a pySim dump nor a valid TOML profile: %s", line, message)
+}
+
+// inlineTableAt returns the key whose { } are open at a position, or "".
+func inlineTableAt(text string, line, column int) string {
+	lines := strings.SplitAfter(text, "\n")[:line]
+	lines[line-1] = lines[line-1][:min(column-1, len(lines[line-1]))]
+	before := strings.Join(lines, "")
+	keys := bracketedValue.FindAllStringSubmatch(before, -1)
+	if len(keys) == 0 || strings.LastIndex(before, "{") <= strings.LastIndex(before, "}") {
+		return ""
+	}
+	return keys[len(keys)-1][1]
 }
 
 // keysNear lists the keys of the table in which an unknown key stands.

@@ -73,7 +73,7 @@ func (r *reader) readECall(ctx context.Context) {
 func (r *reader) pair(f file, entries []entry) (test, reconfiguration entry) {
 	n := len(entries)
 	if r.stopped == nil && (n < 2 || n > 2 && r.Mode == ECallOnly) {
-		r.warn(f, " should hold the eCall test and reconfiguration entries, two in all, but holds %d", n)
+		r.warn(f, " should hold an eCall test entry and a reconfiguration entry, but has %d in use", n)
 	}
 	switch {
 	case n == 2:
