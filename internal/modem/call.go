@@ -41,11 +41,12 @@ type call struct {
 	done    chan struct{}
 	news    signal                 // a report says that the call has moved on
 	result  atomic.Pointer[string] // NO CARRIER or its kin
+	crowded atomic.Bool            // while there are others, a report may be about one of them
 
 	// The rest belongs to the goroutine.
-	mayExist   bool  // the module may hold a call that nobody else will end
-	seen       bool  // +CLCC has listed the call
-	others     []int // calls that were listed before this one began
+	mayExist   bool      // the module may hold a call that nobody else will end
+	seen       bool      // +CLCC has listed the call
+	others     []listing // earlier calls that could not be cleared
 	staleCause string
 	unloaded   []byte           // an MSD that is worth another try while the call is set up
 	hangup     profile.Template // the vendor's command, if one began the call
@@ -109,7 +110,7 @@ func (c *call) run(start func(context.Context) error) {
 
 // report takes in a line that no command claimed.
 func (c *call) report(line string) {
-	if !c.dialled.isOpen() {
+	if !c.dialled.isOpen() || c.crowded.Load() {
 		return
 	}
 	switch line {
@@ -140,16 +141,11 @@ func (c *call) Hangup(ctx context.Context) error {
 	}
 }
 
-// during returns a context that ends with ctx or with the call. Commands that are sent under it
-// cannot reach a later call.
-func (c *call) during(ctx context.Context) (context.Context, context.CancelFunc) {
-	return both(c.wanted, ctx)
-}
-
-// both returns a context that ends at once with first, and soon after second.
-func both(first, second context.Context) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(first)
-	stop := context.AfterFunc(second, cancel)
+// both returns a context that ends at once with a call's, and soon after its user's. Commands
+// that are sent under it cannot reach a later call.
+func both(call, user context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(call)
+	stop := context.AfterFunc(user, cancel)
 	return ctx, func() {
 		stop()
 		cancel()
@@ -161,7 +157,7 @@ func (c *call) SendMSD(ctx context.Context, msd []byte) error {
 	if !c.live() {
 		return errEnded
 	}
-	ctx, cancel := c.during(ctx)
+	ctx, cancel := both(c.wanted, ctx)
 	defer cancel()
 	err := c.m.loadMSD(ctx, msd, c.m.profile.MSD.Resend, false)
 	c.reloaded(err)
@@ -173,7 +169,7 @@ func (c *call) SendDTMF(ctx context.Context, digits string) error {
 	if strings.Trim(digits, "0123456789*#,") != "" {
 		return fmt.Errorf("cannot send %.40q as DTMF: use digits, *, # and commas", digits)
 	}
-	ctx, cancel := c.during(ctx)
+	ctx, cancel := both(c.wanted, ctx)
 	defer cancel()
 	select {
 	case <-c.answered.passed:

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
@@ -26,8 +27,7 @@ const (
 	// A dial command that got no reply has failed if no call shows for this long afterwards.
 	unansweredLimit = 2 * time.Second
 
-	plainDial profile.Template = "ATD{number};"
-	anyPSAP                    = "112"
+	anyPSAP = "112"
 )
 
 // attempt is one way to start a call.
@@ -37,7 +37,7 @@ type attempt struct {
 	eCall   bool // the module runs its in-band modem in such a call
 }
 
-func plainCall(number string) attempt { return attempt{command: plainDial.With(at.Number(number))} }
+func plainCall(number string) attempt { return attempt{command: at.Build("ATD{};", at.Number(number))} }
 
 // Dial implements [cellular.Modem]. An emergency call clears any other call out of its way.
 func (m *Modem) Dial(ctx context.Context, setup cellular.Setup) (cellular.Call, error) {
@@ -64,10 +64,10 @@ func (m *Modem) plan(ctx context.Context, setup cellular.Setup) ([]attempt, erro
 	case cellular.AutomaticECall:
 		return eCall(m.profile.Dial.Automatic), nil
 	case cellular.EmergencyCall:
-		if asked.command.Err() != nil || setup.Number == anyPSAP {
-			return []attempt{plainCall(anyPSAP)}, nil
+		if asked.command.Err() == nil && setup.Number != anyPSAP {
+			return []attempt{asked, plainCall(anyPSAP)}, nil
 		}
-		return []attempt{asked, plainCall(anyPSAP)}, nil
+		return []attempt{plainCall(anyPSAP)}, nil
 	case cellular.TestECall, cellular.ReconfigurationCall:
 		return m.planTestCall(ctx, setup)
 	}
@@ -76,12 +76,12 @@ func (m *Modem) plan(ctx context.Context, setup cellular.Setup) ([]attempt, erro
 
 // launch begins c, and waits until the modem has taken it. If it gives up, the call is cleared.
 func (m *Modem) launch(ctx context.Context, c *call, start func(context.Context) error) (cellular.Call, error) {
-	began := time.Now()
+	heard := m.channel.Heard()
 	if err := m.begin(c, start); err != nil {
 		return nil, err
 	}
 	// A module that is alive and has not refused is taken to be at work on the call.
-	working := func() bool { return c.dialled.isOpen() && !m.channel.Heard().Before(began) }
+	working := func() bool { return c.dialled.isOpen() && m.channel.Heard() != heard }
 	dialled := c.dialled.passed
 	var check <-chan time.Time
 	var giveUp time.Time
@@ -118,7 +118,7 @@ func (m *Modem) launch(ctx context.Context, c *call, start func(context.Context)
 func (c *call) place(ctx context.Context, attempts []attempt, msd []byte) error {
 	release := c.m.channel.Hold()
 	defer release()
-	responsive, err := c.makeRoom(ctx)
+	idle, err := c.makeRoom(ctx)
 	if err != nil {
 		return err
 	}
@@ -126,7 +126,7 @@ func (c *call) place(ctx context.Context, attempts []attempt, msd []byte) error 
 		if err != nil {
 			c.m.log.Warn("dialling another way", "error", err)
 		}
-		if err = c.getReady(ctx, a, msd, responsive); err != nil {
+		if err = c.getReady(ctx, a, msd, idle); err != nil {
 			continue
 		}
 		err = c.command(ctx, a.command)
@@ -145,9 +145,9 @@ func (c *call) place(ctx context.Context, attempts []attempt, msd []byte) error 
 	return err
 }
 
-// makeRoom sees to it that the module has no other call, and reports whether it answers at all.
+// makeRoom sees to it that the module has no other call, and reports whether that is certain.
 // Nothing but a missing port stops an emergency call.
-func (c *call) makeRoom(ctx context.Context) (responsive bool, err error) {
+func (c *call) makeRoom(ctx context.Context) (idle bool, err error) {
 	limit := initTimeout
 	if c.emergency {
 		limit = lookLimit
@@ -156,30 +156,27 @@ func (c *call) makeRoom(ctx context.Context) (responsive bool, err error) {
 	switch {
 	case errors.Is(err, at.ErrNotSent), !answered(err) && !c.emergency:
 		return false, err
-	case err != nil:
+	case err != nil && !c.mayExist:
 		return at.Refused(err), nil
-	case len(calls) > 0 && !c.emergency && !c.mayExist:
-		return true, errInCall
+	case len(calls) > 0 && !c.emergency && (!c.mayExist || slices.ContainsFunc(calls, listing.rings)):
+		return false, errInCall
 	}
-	if len(calls) > 0 {
+	if idle = err == nil && len(calls) == 0; !idle {
 		ctx, cancel := context.WithTimeout(ctx, clearLimit)
 		defer cancel()
-		c.hangUp(ctx)
-		for len(calls) > 0 && sleep(ctx, clearLimit/20) {
+		for c.hangUp(ctx); !idle && sleep(ctx, clearLimit/20); {
 			if now, err := c.m.listCalls(ctx, at.Request{Urgent: true}); err == nil {
-				calls = now
+				calls, idle = now, len(now) == 0
 			}
 		}
 	}
-	c.mayExist = c.mayExist && len(calls) > 0
-	for _, other := range calls {
-		c.others = append(c.others, other.id)
-	}
-	return true, nil
+	c.mayExist, c.others = !idle, calls
+	c.crowded.Store(len(calls) > 0)
+	return idle, nil
 }
 
 // getReady does what an attempt needs before its command. The MSD never makes it fail.
-func (c *call) getReady(ctx context.Context, a attempt, msd []byte, responsive bool) error {
+func (c *call) getReady(ctx context.Context, a attempt, msd []byte, idle bool) error {
 	c.hangup, c.unloaded = "", nil
 	if !a.eCall {
 		c.setObstacle("this is a plain voice call, which cannot carry an MSD")
@@ -194,8 +191,9 @@ func (c *call) getReady(ctx context.Context, a attempt, msd []byte, responsive b
 	if len(msd) == 0 {
 		return nil
 	}
-	if !responsive && c.m.profile.MSD.Load != "" {
-		c.setObstacle("the MSD was not loaded: " + at.ErrSilent.Error())
+	if !idle && c.m.profile.MSD.Load != "" {
+		// The load would only delay the dial, and an earlier call's reports could pass for ours.
+		c.setObstacle("the MSD was not loaded: the modem was not ready in time")
 		c.unloaded = msd
 	} else if err := c.preload(ctx, msd, c.m.profile.MSD.Push); errors.Is(err, context.DeadlineExceeded) {
 		c.unloaded = msd
@@ -227,7 +225,7 @@ func (c *call) command(ctx context.Context, command at.Command) error {
 	reply := make(chan error, 1)
 	c.dialled.open()
 	go func() {
-		_, err := c.m.channel.Send(ctx, at.Request{Command: command, Timeout: c.m.profile.Dial.Patience.Duration, Urgent: true})
+		_, err := c.m.channel.Send(ctx, at.Request{Command: command, Timeout: c.m.profile.Dial.Patience.Value(), Urgent: true})
 		reply <- err
 	}()
 	var err error

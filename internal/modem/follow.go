@@ -46,6 +46,14 @@ type listing struct {
 	number   string
 }
 
+func (l listing) rings() bool { return l.state == ringing || l.state == waiting }
+
+// mayBe reports whether a later listing can be of the same call. An identifier is soon used again.
+func (l listing) mayBe(later listing) bool {
+	wentBack := l.state <= held && later.state > held
+	return l.id == later.id && l.incoming == later.incoming && l.number == later.number && !wentBack
+}
+
 func parseListing(text string) (listing, bool) {
 	fields := at.Split(text)
 	id, idOK := fields.Int(0)
@@ -85,13 +93,12 @@ func (c *call) look(ctx context.Context, urgent bool) (state callState, listed b
 	if err != nil {
 		return 0, false, err
 	}
-	c.others = slices.DeleteFunc(c.others, func(id int) bool { // an identifier is soon used again
-		return !slices.ContainsFunc(calls, func(l listing) bool { return l.id == id })
-	})
+	c.others = slices.DeleteFunc(c.others, func(other listing) bool { return !slices.ContainsFunc(calls, other.mayBe) })
+	c.crowded.Store(len(c.others) > 0)
 	for _, l := range calls {
 		// Once a callback has been answered, one that rings is another call.
-		later := l.state >= ringing && c.answered.isOpen()
-		if l.incoming == c.incoming && !later && !slices.Contains(c.others, l.id) {
+		later := l.rings() && c.answered.isOpen()
+		if l.incoming == c.incoming && !later && !slices.ContainsFunc(c.others, func(other listing) bool { return other.mayBe(l) }) {
 			c.seen = true
 			return l.state, true, nil
 		}
@@ -105,20 +112,22 @@ func (c *call) follow(ctx context.Context) {
 	began, heard := time.Now(), time.Now()
 	last := callState(-1)
 	for {
-		ended := c.result.Load() != nil
+		result, lines := c.result.Load(), c.m.channel.Heard()
 		state, listed, err := c.look(ctx, false)
-		if answered(err) {
+		alive := c.m.channel.Heard() != lines
+		if alive {
 			heard = time.Now()
 		}
 		switch {
 		case ctx.Err() != nil:
 			return
 		case listed:
+			c.result.CompareAndSwap(result, nil) // it was not about this call
 			if state != last {
 				last = state
 				c.enter(ctx, state)
 			}
-		case err == nil && (c.seen || c.answered.isOpen()), answered(err) && ended:
+		case err == nil && (c.seen || c.answered.isOpen()), alive && result != nil:
 			c.conclude(ctx)
 			return
 		case err == nil && time.Since(began) >= appearLimit:
@@ -163,7 +172,7 @@ func (c *call) enter(ctx context.Context, state callState) {
 
 // conclude finds out why the call has ended.
 func (c *call) conclude(ctx context.Context) {
-	c.mayExist = !c.seen && !c.answered.isOpen()
+	c.mayExist = !c.seen
 	var parts []string
 	if result := c.result.Load(); result != nil {
 		parts = append(parts, *result)
@@ -191,13 +200,14 @@ func (m *Modem) cause(ctx context.Context) string {
 // that never showed is watched for a while longer, since a stuck modem may still place it.
 func (c *call) clear(ctx context.Context) {
 	defer time.AfterFunc(hangupLimit, func() { c.release(errUnconfirmed.Error(), true, errUnconfirmed) }).Stop()
+	c.others = nil // they are to go too
 	// If the modem itself ended the call, a callback may be ringing by now.
 	hungUp := c.released.isOpen() && c.result.Load() != nil || c.hangUp(ctx)
 	var goneSince time.Time
 	for pause := setUpPoll; ; pause = min(2*pause, talkPoll) {
 		_, listed, err := c.look(ctx, !c.released.isOpen())
-		gone := err == nil && !listed || at.Refused(err) && hungUp
-		if gone {
+		// A module without +CLCC has to be taken at its word.
+		if err == nil && !listed || at.Refused(err) && hungUp && !c.seen {
 			c.release("hung up", true, nil)
 			if goneSince.IsZero() {
 				goneSince = time.Now()

@@ -35,8 +35,8 @@ func (m *Modem) watchRings() {
 }
 
 func (in *incoming) watch() {
-	first, ok := in.look(in.ctx)
-	if c := in.m.latestCall(); !ok || c != nil && c.incoming && c.live() {
+	first, err := in.look(in.ctx) // after an error, the next RING starts afresh
+	if c := in.m.latestCall(); err != nil || c != nil && c.incoming && c.live() {
 		return // it has stopped, or is being answered
 	}
 	in.m.mu.Lock()
@@ -44,7 +44,7 @@ func (in *incoming) watch() {
 	in.m.mu.Unlock()
 	in.m.notices.post(cellular.Notice{Kind: cellular.IncomingCall, Call: in})
 	for sleep(in.ctx, ringPoll) {
-		if now, ok := in.look(in.ctx); !ok || now.id != first.id || now.number != first.number {
+		if now, err := in.look(in.ctx); err != nil || now.id != first.id || now.number != first.number {
 			break
 		}
 	}
@@ -53,14 +53,14 @@ func (in *incoming) watch() {
 	in.m.mu.Unlock()
 }
 
-// look returns the call that rings.
-func (in *incoming) look(ctx context.Context) (listing, bool) {
-	calls, _ := in.m.listCalls(ctx, at.Request{}) // after an error, the next RING starts afresh
+// look returns the call that rings, or errEnded.
+func (in *incoming) look(ctx context.Context) (listing, error) {
+	calls, err := in.m.listCalls(ctx, at.Request{})
 	i := slices.IndexFunc(calls, func(l listing) bool { return l.state == ringing })
 	if i < 0 {
-		return listing{}, false
+		return listing{}, cmp.Or(err, errEnded)
 	}
-	return calls[i], true
+	return calls[i], nil
 }
 
 // Number implements [cellular.Incoming].
@@ -89,22 +89,19 @@ func (in *incoming) Answer(ctx context.Context, msd []byte) (cellular.Call, erro
 
 // Reject implements [cellular.Incoming]. It never ends another call.
 func (in *incoming) Reject(ctx context.Context) error {
-	both, cancel := both(in.ctx, ctx)
+	ctx, cancel := both(in.ctx, ctx)
 	defer cancel()
-	if _, ok := in.look(both); !ok {
-		return ctx.Err()
-	}
-	err := in.m.send(both, at.Build("AT+CHUP"))
-	if at.Refused(err) {
-		err = in.m.send(both, at.Build("ATH"))
-	}
-	if in.ctx.Err() != nil {
-		return nil
-	}
+	_, err := in.look(ctx)
 	if err == nil {
-		in.end()
+		if err = in.m.send(ctx, at.Build("AT+CHUP")); at.Refused(err) {
+			err = in.m.send(ctx, at.Build("ATH"))
+		}
 	}
-	return err
+	if err != nil && !errors.Is(err, errEnded) && in.ctx.Err() == nil {
+		return err
+	}
+	in.end()
+	return nil
 }
 
 // Adopt takes over a call that is in progress in the module, such as one that an earlier process
@@ -112,7 +109,7 @@ func (in *incoming) Reject(ctx context.Context) error {
 // that call away.
 func (m *Modem) Adopt(ctx context.Context) (cellular.Call, error) {
 	calls, err := m.listCalls(ctx, at.Request{Urgent: true})
-	i := slices.IndexFunc(calls, func(l listing) bool { return l.state < ringing })
+	i := slices.IndexFunc(calls, func(l listing) bool { return !l.rings() })
 	if i < 0 {
 		return nil, err
 	}

@@ -146,10 +146,10 @@ func (p *progress) report(line string) bool {
 
 func (p *progress) begin() {
 	t := new(transfer)
-	t.timer = time.AfterFunc(p.reports.Timeout.Duration, func() {
+	t.timer = time.AfterFunc(p.reports.Timeout.Value(), func() {
 		p.change(func() {
 			if p.transfer == t {
-				p.fail("no acknowledgement within " + p.reports.Timeout.String())
+				p.fail("no acknowledgement within " + p.reports.Timeout.Value().String())
 			}
 		})
 	})
@@ -177,9 +177,9 @@ func (p *progress) release(detail string, normal bool, failure error) {
 		if p.transfer != nil {
 			p.fail("the call ended first")
 		}
+		p.failure = failure
+		p.released.open() // first, since whoever gets the event may dial again at once
 		p.events <- cellular.CallEvent{Kind: cellular.Released, Detail: detail, Normal: normal || p.cleared}
 		close(p.events)
-		p.failure = failure
-		p.released.open()
 	})
 }

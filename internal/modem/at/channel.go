@@ -10,6 +10,7 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -29,7 +30,7 @@ const (
 	lastProbe  = 8 * time.Second
 )
 
-// Errors of [Channel.Send], besides a [Refusal].
+// Errors of [Channel.Send], besides a [RefusalError].
 var (
 	// ErrNotSent is wrapped when the modem cannot have seen the command. After any other error
 	// but a refusal, the modem may have carried it out or may yet do so.
@@ -72,11 +73,11 @@ type Channel struct {
 	stop    context.CancelFunc
 	done    chan struct{}
 	wake    chan struct{}
+	heard   atomic.Uint64
 
 	mu     sync.Mutex
 	queue  []*exchange // urgent ones first
 	holds  int
-	heard  time.Time
 	closed bool
 }
 
@@ -151,12 +152,8 @@ func (c *Channel) Hold() (release func()) {
 	return sync.OnceFunc(func() { add(-1) })
 }
 
-// Heard returns the time of the modem's last line of any kind.
-func (c *Channel) Heard() time.Time {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.heard
-}
+// Heard counts the modem's lines of any kind, each of which is a sign of life.
+func (c *Channel) Heard() uint64 { return c.heard.Load() }
 
 func notSent(cause error) error { return fmt.Errorf("%w: %w", ErrNotSent, cause) }
 

@@ -35,10 +35,8 @@ type ledger struct {
 	paid    bool   // a final result has come since the last probe
 }
 
-// inStep reports whether the next reply, other than a probe's, is for the next command.
-func (l *ledger) inStep() bool {
-	return len(l.debts) == 0 || l.proven && !slices.Contains(l.debts, abandoned)
-}
+// inStep reports whether the next reply is for the next command.
+func (l *ledger) inStep() bool { return len(l.debts) == 0 && !l.inProbe }
 
 func (l *ledger) add(d debt) {
 	l.debts = append(l.debts, d)
@@ -83,9 +81,8 @@ func (l *ledger) take(line string) bool {
 	case l.inProbe:
 		l.inProbe = false
 	case l.inStep():
-		l.debts = nil // any probe that is left was lost
 		return false
-	default:
+	default: // it is the oldest debt's, or else that one is lost
 		l.debts, l.paid = l.debts[1:], true
 	}
 	return true

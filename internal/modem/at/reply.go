@@ -68,13 +68,13 @@ func Named(name string) func(string) bool {
 	}
 }
 
-// Refusal is a modem's ERROR, +CME ERROR or +CMS ERROR.
-type Refusal struct { //nolint:errname // it reads better than RefusalError
+// RefusalError is a modem's ERROR, +CME ERROR or +CMS ERROR.
+type RefusalError struct {
 	Text string
 	Code Code
 }
 
-func (r *Refusal) Error() string { return "the modem answered " + r.Text }
+func (r *RefusalError) Error() string { return "the modem answered " + r.Text }
 
 // Code is an error of TS 27.007 9.2.
 type Code int
@@ -93,13 +93,13 @@ const (
 
 // Refused reports whether err is the modem's refusal, and so proof that it is alive.
 func Refused(err error) bool {
-	_, ok := errors.AsType[*Refusal](err)
+	_, ok := errors.AsType[*RefusalError](err)
 	return ok
 }
 
 // CodeOf returns the code of a refusal, or NoCode.
 func CodeOf(err error) Code {
-	if refusal, ok := errors.AsType[*Refusal](err); ok {
+	if refusal, ok := errors.AsType[*RefusalError](err); ok {
 		return refusal.Code
 	}
 	return NoCode
@@ -112,9 +112,9 @@ func finalResult(line string) (final bool, err error) {
 	case "OK":
 		return true, nil
 	case "ERROR", "+CMS ERROR", "COMMAND NOT SUPPORT":
-		return true, &Refusal{Text: line, Code: NoCode}
+		return true, &RefusalError{Text: line, Code: NoCode}
 	case "+CME ERROR":
-		return true, &Refusal{Text: line, Code: parseCode(rest)}
+		return true, &RefusalError{Text: line, Code: parseCode(rest)}
 	}
 	return false, nil
 }

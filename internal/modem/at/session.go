@@ -31,6 +31,7 @@ type session struct {
 	lostStep  time.Time // when the modem fell out of step
 	nextProbe time.Time
 	probeGap  time.Duration
+	hurried   bool // a probe has been sent ahead of nextProbe
 }
 
 func (s *session) serve(ctx context.Context, port io.ReadWriteCloser) error {
@@ -115,10 +116,10 @@ func (s *session) advance(now time.Time) time.Time {
 		}
 		s.abandon(now)
 	}
-	if !s.inStep() && !now.Before(s.nextProbe) {
+	if !s.ledger.inStep() && !now.Before(s.nextProbe) {
 		s.probeAgain(now)
 	}
-	if s.inStep() && !s.up {
+	if s.ledger.inStep() && !s.up {
 		s.up = true
 		s.channel.handler.Up()
 	}
@@ -127,16 +128,16 @@ func (s *session) advance(now time.Time) time.Time {
 			return false // its sender is about to withdraw it
 		}
 		if x.Urgent {
-			return s.inStep() || !now.Before(s.queueLimit(x))
+			return s.ledger.inStep() || !now.Before(s.queueLimit(x))
 		}
-		return s.inStep() && s.channel.holds == 0
+		return s.ledger.inStep() && s.channel.holds == 0
 	})
 	switch {
 	case next != nil:
 		s.current, s.deadline, s.prompted = next, now.Add(next.Timeout), false
 		s.write(next.Command.text + "\r")
 		return s.advance(now)
-	case s.inStep():
+	case s.ledger.inStep():
 		return time.Time{}
 	}
 	s.channel.reject(ErrSilent, func(x *exchange) bool { return !x.Urgent && !now.Before(s.queueLimit(x)) })
@@ -146,9 +147,6 @@ func (s *session) advance(now time.Time) time.Time {
 	}
 	return due
 }
-
-// inStep also waits for the end of a probe's reply: a modem may drop what it gets before then.
-func (s *session) inStep() bool { return s.ledger.inStep() && !s.ledger.inProbe }
 
 // queueLimit is how long x waits for a modem that is out of step. Then it is written if urgent,
 // and fails if not.
@@ -202,31 +200,26 @@ func (s *session) resynchronise(now time.Time) {
 
 func (s *session) probe(now time.Time) {
 	s.write("AT" + s.ledger.probe().name() + "?\r")
-	s.nextProbe = now.Add(s.probeGap)
+	s.nextProbe, s.hurried = now.Add(s.probeGap), false
 }
 
 func (s *session) probeAgain(now time.Time) {
 	s.ledger.quiet()
 	switch {
-	case s.inStep():
+	case s.ledger.inStep():
 	case s.probeGap >= lastProbe:
 		s.err = ErrSilent
 	default:
-		if s.probeGap > firstProbe {
-			s.write(cancelPrompt + "\r") // an earlier process may have died at a prompt
-		}
+		s.write(cancelPrompt + "\r") // an earlier process may have died at a prompt
 		s.probeGap *= 2
 		s.probe(now)
 	}
 }
 
 func (s *session) receive(line string, now time.Time) {
-	s.channel.mu.Lock()
-	s.channel.heard = now
-	s.channel.mu.Unlock()
-
-	if s.ledger.take(line) {
-		s.progress(now)
+	s.channel.heard.Add(1)
+	if endsProbe := s.ledger.inProbe; s.ledger.take(line) {
+		s.progress(now, endsProbe)
 		return
 	}
 	x := s.current
@@ -255,11 +248,13 @@ func (s *session) receive(line string, now time.Time) {
 	}
 }
 
-// progress notes that the modem is working through old commands.
-func (s *session) progress(now time.Time) {
-	if s.current != nil && !s.current.Urgent {
-		s.deadline = now.Add(s.current.Timeout) // its turn has not come yet
+// progress notes that the modem is working through old commands. If it has answered a probe and
+// still owes replies, those were most likely lost, and one more probe will show it. Any more
+// than one would keep a slow modem behind for ever.
+func (s *session) progress(now time.Time, endsProbe bool) {
+	s.nextProbe = now.Add(s.probeGap)
+	if endsProbe && !s.ledger.inStep() && s.current == nil && !s.hurried {
+		s.probe(now)
+		s.hurried = true
 	}
-	// The modem is alive, so if it is still out of step, find out soon what it has lost.
-	s.probeGap, s.nextProbe = firstProbe, now.Add(firstProbe)
 }

@@ -238,8 +238,11 @@ func (v visit) envelope(args at.Fields) []string {
 
 func (v visit) terminalResponse(args at.Fields) []string {
 	data, isHex := args.Hex(0)
-	if toolkit, has := v.card.(cellular.Toolkit); !isHex || has && toolkit.TerminalResponse(v.ctx, data) != nil {
+	if !isHex {
 		return refused()
+	}
+	if toolkit, has := v.card.(cellular.Toolkit); has {
+		_ = toolkit.TerminalResponse(v.ctx, data) // the command was the simulator's, so the card may not expect this
 	}
 	return ok()
 }

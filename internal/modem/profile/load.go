@@ -110,6 +110,6 @@ func (d *Duration) UnmarshalText(text []byte) error {
 	if err != nil || value < time.Second || value > 5*time.Minute {
 		return fmt.Errorf(`%q is not a time from "1s" to "5m"`, text)
 	}
-	d.Duration = value
+	d.value = value
 	return nil
 }

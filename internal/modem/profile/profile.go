@@ -153,4 +153,7 @@ func (p Pattern) Match(line string) bool { return p.re != nil && p.re.MatchStrin
 func (p Pattern) IsSet() bool { return p.re != nil }
 
 // Duration is a time written like "20s".
-type Duration struct{ time.Duration }
+type Duration struct{ value time.Duration }
+
+// Value returns the time.
+func (d Duration) Value() time.Duration { return d.value }
