@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode"
 )
 
 const typeIMS = "application/3gpp-ims+xml"
@@ -63,4 +64,18 @@ func parseAlternative(body []byte) (Alternative, error) {
 	}
 	s := doc.Service
 	return Alternative{Type: s.Type.String(), Action: s.Action.String(), Reason: strings.Join(strings.Fields(s.Reason), " ")}, nil
+}
+
+// String returns the advice in one line.
+func (a Alternative) String() string {
+	text := strings.TrimSpace(a.Type + " " + a.Action)
+	if a.Reason != "" {
+		text += ": " + a.Reason
+	}
+	return fmt.Sprintf("%.200s", strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, text))
 }

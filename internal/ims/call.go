@@ -55,6 +55,9 @@ func newCall(ep *Endpoint, callID string) *Call {
 // Events delivers the call's progress, and is closed after [Ended].
 func (c *Call) Events() <-chan Event { return c.events.Out() }
 
+// Settled is closed once the call has ended and its peers have confirmed that, or never will.
+func (c *Call) Settled() <-chan struct{} { return c.settled }
+
 // Hangup ends the call in whatever way its state needs. It does not wait for the peer.
 func (c *Call) Hangup() { c.post(c.shutdown) }
 

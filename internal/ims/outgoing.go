@@ -19,7 +19,8 @@ type Invitation struct {
 	// Servers are the P-CSCFs, in order.
 	Servers []resolve.Target
 	// Direct says that Servers holds the callee itself, which wants no Route.
-	Direct bool
+	Direct  bool
+	Backoff *Backoff
 	// Media gives the audio and the RTP timeout.
 	Media media.Config
 	// Timeout bounds the wait for an 18x or a final response (emerg-request, TS 24.229 7.8), and
@@ -86,7 +87,12 @@ func (o *outgoing) entered(state callState) {
 }
 
 func (o *outgoing) try(server resolve.Server) {
-	o.open(&branch{server: server}, o.ep.cfg.Transport == "")
+	b := &branch{server: server}
+	if o.Backoff.bars(server.Addr) {
+		o.passOver(b, "it has asked not to be tried again yet")
+		return
+	}
+	o.open(b, o.ep.cfg.Transport == "")
 }
 
 // open connects a branch and sends its INVITE. With maySwitch, a large one goes over TCP instead

@@ -23,6 +23,7 @@ func (o *outgoing) response(b *branch, res *sipmsg.Message) {
 		o.provisional(b, res)
 	case res.Status == 503:
 		o.refusal = res
+		o.Backoff.note(b.server.Addr, res)
 		o.passOver(b, res.String())
 	case res.Status == 482 && o.othersRunning(b):
 		// The callee has this INVITE already, by way of a server that we took for silent.

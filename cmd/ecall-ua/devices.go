@@ -1,0 +1,153 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/hook"
+	"github.com/ecall-ua/ecall-ua/internal/settings"
+	"github.com/ecall-ua/ecall-ua/internal/wav"
+	"github.com/ecall-ua/ecall-ua/msdbody"
+	"github.com/ecall-ua/ecall-ua/ua"
+)
+
+// Each function here opens what some settings name, and puts it into s.Agent. None can fail:
+// whatever is missing or damaged costs a warning, and the call goes on without it.
+
+func (c *cli) newAgent(s *settings.Settings) (*ua.Agent, error) {
+	fixPosition(s)
+	trustRoots(s)
+	wireHooks(s)
+	agent, err := ua.New(s.Agent)
+	if err == nil {
+		c.closeAtExit(s, "agent", agent)
+	}
+	return agent, err
+}
+
+func (c *cli) closeAtExit(s *settings.Settings, what string, closer io.Closer) {
+	c.atExit(func() {
+		if err := closer.Close(); err != nil {
+			s.Agent.Logger.Warn("closing the "+what, "error", err)
+		}
+	})
+}
+
+func (c *cli) openCellular(s *settings.Settings) {
+	log := s.Agent.Logger
+	if s.Modem != "" {
+		modem, err := ua.OpenModem(s.Modem, s.Profile, log)
+		if err != nil {
+			log.Warn("using the 3gpp modem profile instead", "error", err)
+			modem, err = ua.OpenModem(s.Modem, "", log)
+		}
+		if err == nil {
+			s.Agent.Modem = modem
+			c.closeAtExit(s, "modem", modem)
+		}
+	}
+	if s.USIM == "" {
+		return
+	}
+	s.Agent.Card = ua.NoCard()
+	if strings.EqualFold(s.USIM, "none") {
+		return
+	}
+	card, warnings, err := ua.OpenCard(s.USIM)
+	for _, warning := range warnings {
+		log.Warn("card: " + warning)
+	}
+	if err != nil {
+		log.Warn("going on without a card, so only emergency calls are possible", "error", err)
+		return
+	}
+	s.Agent.Card = card
+}
+
+func (c *cli) openAudio(s *settings.Settings) {
+	if s.AudioIn != "" {
+		if in, err := wav.Open(s.AudioIn); err != nil {
+			s.Agent.Logger.Warn("audio.in: sending silence", "error", err)
+		} else {
+			s.Agent.AudioIn = in
+			c.closeAtExit(s, "audio input", in)
+		}
+	}
+	if s.AudioOut != "" {
+		if out, err := wav.Create(s.AudioOut); err != nil {
+			s.Agent.Logger.Warn("audio.out: discarding what is heard", "error", err)
+		} else {
+			s.Agent.AudioOut = out
+			c.closeAtExit(s, "audio output", out)
+		}
+	}
+}
+
+func fixPosition(s *settings.Settings) {
+	var fix msdbody.Fix
+	if p := s.Position; p != nil {
+		if fix = (msdbody.Fix{Latitude: p[0], Longitude: p[1], Trusted: true}); !fix.HasPosition() {
+			s.Agent.Logger.Warn("gnss.position: sent as unknown, since latitude must be within ±90, longitude within ±180, and not both 0")
+		}
+	}
+	if h := s.Heading; h != nil {
+		if fix.Heading, fix.HasHeading = *h, *h >= 0 && *h <= 360; !fix.HasHeading {
+			s.Agent.Logger.Warn("gnss.heading: sent as unknown, since it must be from 0 to 360")
+		}
+	}
+	if fix.HasPosition() || fix.HasHeading {
+		s.Agent.Position = ua.FixedPosition(fix)
+	}
+}
+
+// trustRoots trusts nothing if the file is bad, rather than more than was asked for.
+func trustRoots(s *settings.Settings) {
+	if s.TLSCA == "" {
+		return
+	}
+	s.Agent.IMS.TLS = &tls.Config{RootCAs: x509.NewCertPool()}
+	pem, err := os.ReadFile(s.TLSCA)
+	if err == nil && !s.Agent.IMS.TLS.RootCAs.AppendCertsFromPEM(pem) {
+		err = fmt.Errorf("%s holds no PEM certificate", s.TLSCA)
+	}
+	if err != nil {
+		s.Agent.Logger.Warn("ims.tls_ca: no P-CSCF can be verified", "error", err)
+	}
+}
+
+func wireHooks(s *settings.Settings) {
+	command := func(line string) func(context.Context) error {
+		if line == "" {
+			return nil
+		}
+		return func(ctx context.Context) error { return hook.Run(ctx, line, nil) }
+	}
+	s.Agent.Hooks = ua.Hooks{
+		BearerDown:     command(s.Hooks.BearerDown),
+		AudioToModem:   command(s.Hooks.AudioToModem),
+		AudioFromModem: command(s.Hooks.AudioFromModem),
+	}
+	if line := s.Hooks.BearerUp; line != "" {
+		s.Agent.Hooks.BearerUp = func(ctx context.Context, b cellular.Bearer) error {
+			return hook.Run(ctx, line, map[string]string{
+				"ECALL_BEARER_ADDRESSES": words(b.Addresses), "ECALL_BEARER_GATEWAYS": words(b.Gateways),
+				"ECALL_BEARER_DNS": words(b.DNS), "ECALL_BEARER_PCSCF": words(b.PCSCF),
+			})
+		}
+	}
+}
+
+// words joins values with spaces, as a shell's for loop wants them.
+func words[T fmt.Stringer](values []T) string {
+	texts := make([]string, len(values))
+	for i, value := range values {
+		texts[i] = value.String()
+	}
+	return strings.Join(texts, " ")
+}

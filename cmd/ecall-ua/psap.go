@@ -1,0 +1,115 @@
+package main
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ecall-ua/ecall-ua/internal/netio"
+	"github.com/ecall-ua/ecall-ua/internal/psap"
+	"github.com/ecall-ua/ecall-ua/internal/queue"
+)
+
+type psapOptions struct {
+	behaviour psap.Behaviour
+	cert, key string
+	calls     int
+}
+
+func (c *cli) psapCommand() *cobra.Command {
+	options := psapOptions{behaviour: psap.Behaviour{UpdateAfter: time.Second}}
+	cmd := &cobra.Command{
+		Use:   "psap",
+		Short: "Simulate an emergency centre",
+		Long: `Simulate an emergency centre, on 127.0.0.1:5060 unless --listen says otherwise. It answers,
+decodes and acknowledges the MSD, asks for an update, and echoes the caller's voice.
+
+Modes:
+  answer   200 with an ack (the default)
+  busy     486 with an ack
+  legacy   200 from a centre that knows nothing of eCall
+  nack     200 with received="false"
+  reject   503 with no ack
+  ring     180, and never an answer
+  silent   no response at all`,
+		Args: arguments(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) error { return c.servePSAP(cmd, options) },
+	}
+	flags := cmd.Flags()
+	flags.Func("mode", "how to answer: `mode` is "+strings.Join(psap.Modes(), ", "), func(value string) (err error) {
+		options.behaviour.Mode, err = psap.ParseMode(value)
+		return err
+	})
+	flags.IntVar(&options.behaviour.Status, "status", 0, "status `code` of the busy and reject modes")
+	durationFlag(cmd, &options.behaviour.UpdateAfter, "update-after", "ask for a fresh MSD this `long` after answering; 0 is never (default 1s)")
+	durationFlag(cmd, &options.behaviour.HangupAfter, "hangup-after", "hang up this `long` after answering")
+	flags.IntVar(&options.calls, "calls", 0, "exit after this `many` calls")
+	flags.StringVar(&options.cert, "tls-cert", "", "PEM `file` with a certificate: speak TLS in place of TCP")
+	flags.StringVar(&options.key, "tls-key", "", "PEM `file` with its key")
+	settingFlags(cmd, "ims.listen", "audio.out")
+	return cmd
+}
+
+func (o psapOptions) config() (psap.Config, error) {
+	config := psap.Config{Network: netio.System{}, Behaviour: o.behaviour}
+	refuses := o.behaviour.Mode == psap.Busy || o.behaviour.Mode == psap.Reject
+	if status := o.behaviour.Status; status != 0 && (!refuses || status < 300 || status > 699) {
+		return config, errors.New("--status: give a code from 300 to 699, with --mode busy or --mode reject")
+	}
+	if o.cert != "" || o.key != "" {
+		certificate, err := tls.LoadX509KeyPair(o.cert, o.key)
+		if err != nil {
+			return config, fmt.Errorf("--tls-cert and --tls-key: %w", err)
+		}
+		config.TLS = &tls.Config{Certificates: []tls.Certificate{certificate}}
+	}
+	return config, nil
+}
+
+func (c *cli) servePSAP(cmd *cobra.Command, options psapOptions) error {
+	config, err := options.config()
+	if err != nil {
+		return err
+	}
+	s, err := c.loadSettings(cmd, map[string]string{"ims.listen": "127.0.0.1:5060"})
+	if err != nil {
+		return err
+	}
+	s.AudioIn = ""
+	c.openAudio(&s)
+	const backlog = 4096
+	events := queue.New[psap.Event](backlog)
+	defer events.Stop()
+	config.Listen, config.Record, config.Logger, config.Report = s.Agent.IMS.Listen, s.Agent.AudioOut, s.Agent.Logger, events.Put
+	server, err := psap.Listen(config)
+	if err != nil {
+		return exitError{exitFailed, fmt.Errorf("%w; choose another address with --listen", err)}
+	}
+	show := func(event psap.Event) {
+		stamp := clock(event.Time)
+		if event.Call != 0 {
+			stamp += fmt.Sprintf("  call %d", event.Call)
+		}
+		c.printEvent(stamp, event)
+	}
+	show(psap.Event{Time: time.Now(), Kind: psap.Ready, Peer: server.Addr().String()})
+	for ended := 0; cmd.Context().Err() == nil && (options.calls <= 0 || ended < options.calls); {
+		select {
+		case <-cmd.Context().Done():
+		case event := <-events.Out():
+			if show(event); event.Kind == psap.Ended {
+				ended++
+			}
+		}
+	}
+	server.Close()
+	events.Close()
+	for event := range events.Out() {
+		show(event)
+	}
+	return nil
+}

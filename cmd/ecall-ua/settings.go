@@ -1,0 +1,51 @@
+package main
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+	"github.com/ecall-ua/ecall-ua/internal/settings"
+)
+
+// settingFlags gives a command the named flags of the keys with those prefixes, or of all keys.
+func settingFlags(cmd *cobra.Command, prefixes ...string) {
+	for _, key := range settings.Keys() {
+		wanted := len(prefixes) == 0 || key.Name == "log.level" ||
+			slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(key.Name, prefix) })
+		if key.Flag != "" && wanted {
+			cmd.Flags().String(key.Flag, "", key.Usage+" ("+key.Name+")")
+		}
+	}
+	cmd.Flags().SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
+		if name == "type" { // as in vehicle.type, beside --vin
+			name = "vehicle-type"
+		}
+		return pflag.NormalizedName(name)
+	})
+}
+
+// loadSettings reads the settings, and starts the log that they ask for.
+func (c *cli) loadSettings(cmd *cobra.Command, defaults map[string]string) (settings.Settings, error) {
+	flags := map[string]string{}
+	cmd.Flags().Visit(func(f *pflag.Flag) { flags[f.Name] = f.Value.String() })
+	s, warnings, err := settings.Load(settings.Sources{
+		Defaults: defaults, File: c.configFile, Environ: c.environ, Set: c.set, Flags: flags,
+	})
+	if err != nil {
+		return s, err
+	}
+	logger, flush := newLogger(c.stderr, s.LogLevel)
+	c.atExit(flush)
+	s.Agent.Logger = logger
+	for _, warning := range warnings {
+		logger.Warn(warning)
+	}
+	if s.SIPT1 != 0 {
+		stack.SetT1(s.SIPT1)
+	}
+	return s, nil
+}

@@ -1,0 +1,116 @@
+package settings
+
+import (
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/msdbody"
+	"github.com/ecall-ua/ecall-ua/ua"
+	"github.com/ecall-ua/ecall-ua/uri"
+)
+
+// Keys lists every setting.
+func Keys() []Key {
+	return []Key{
+		{"ims.pcscf", "pcscf", "P-CSCFs, as a list of `host[:port]`",
+			into(list(server), func(s *Settings) *[]string { return &s.Agent.IMS.PCSCF })},
+		{"ims.transport", "transport", "SIP `transport`: auto, udp, tcp or tls",
+			into(named(ua.TransportAuto, ua.TransportUDP, ua.TransportTCP, ua.TransportTLS),
+				func(s *Settings) *ua.Transport { return &s.Agent.IMS.Transport })},
+		{"ims.listen", "listen", "local SIP address, as `ip:port`",
+			into(address(0), func(s *Settings) *netip.AddrPort { return &s.Agent.IMS.Listen })},
+		{"ims.dns", "", "name servers, as a list of ip:port",
+			into(list(address(53)), func(s *Settings) *[]netip.AddrPort { return &s.Agent.IMS.DNS })},
+		{"ims.tls_ca", "", "PEM file with the roots that verify a P-CSCF",
+			into(text, func(s *Settings) *string { return &s.TLSCA })},
+		{"ims.imei", "", "IMEI, in place of the modem's",
+			into(text, func(s *Settings) *string { return &s.Agent.IMS.IMEI })},
+		{"ims.domain", "", "home domain, in place of the card's",
+			into(domainName, func(s *Settings) *string { return &s.Agent.IMS.Domain })},
+		{"ims.impu", "", "public identity, in place of the card's",
+			into(identity, func(s *Settings) *uri.URI { return &s.Agent.IMS.IMPU })},
+
+		{"vehicle.vin", "vin", "the vehicle's `VIN`",
+			into(text, func(s *Settings) *string { return &s.Agent.Vehicle.VIN })},
+		{"vehicle.type", "vehicle-type", "vehicle `category`, such as M1, N1 or L3e",
+			into(msdbody.ParseVehicleType, func(s *Settings) *msdbody.VehicleType { return &s.Agent.Vehicle.Type })},
+		{"vehicle.propulsion", "propulsion", "energy stores, as a `list` such as gasoline,electric",
+			into(msdbody.ParsePropulsion, func(s *Settings) *msdbody.Propulsion { return &s.Agent.Vehicle.Propulsion })},
+		{"vehicle.occupants", "occupants", "`number` of occupants",
+			into(optional(integer), func(s *Settings) **int { return &s.Agent.Vehicle.Occupants })},
+		{"gnss.position", "position", "a fixed, trusted position, as `LAT,LON` in degrees",
+			into(optional(position), func(s *Settings) **[2]float64 { return &s.Position })},
+		{"gnss.heading", "heading", "direction of travel, in `degrees` from north",
+			into(optional(degrees), func(s *Settings) **float64 { return &s.Heading })},
+		{"msd.version", "", "MSD version",
+			into(choice(option[int]{"3", 3}, option[int]{"2", 2}), func(s *Settings) *int { return &s.Agent.MSDVersion })},
+
+		{"audio.in", "audio-in", "WAV `file` to send",
+			into(text, func(s *Settings) *string { return &s.AudioIn })},
+		{"audio.out", "audio-out", "WAV `file` to record the other side in",
+			into(text, func(s *Settings) *string { return &s.AudioOut })},
+
+		{"usim.file", "usim", "card dump or profile `file`, or none",
+			into(text, func(s *Settings) *string { return &s.USIM })},
+		{"modem.device", "modem", "the modem's AT port: a serial `device` or tcp://host:port",
+			into(device, func(s *Settings) *string { return &s.Modem })},
+		{"modem.profile", "modem-profile", "a vendor's `name`, or a profile file",
+			into(vendor, func(s *Settings) *string { return &s.Profile })},
+		{"domain.policy", "domain-policy", "`policy`: auto, cs-first, ps-first, cs-only or ps-only",
+			into(named(ua.PolicyAuto, ua.PolicyCSFirst, ua.PolicyPSFirst, ua.PolicyCSOnly, ua.PolicyPSOnly),
+				func(s *Settings) *ua.Policy { return &s.Agent.Policy })},
+		{"network.ecall_over_ims", "", "whether the network takes eCalls over IMS",
+			into(choice(
+				option[cellular.Support]{"auto", cellular.SupportUnknown},
+				option[cellular.Support]{"true", cellular.Supported},
+				option[cellular.Support]{"false", cellular.Unsupported},
+			), func(s *Settings) *cellular.Support { return &s.Agent.ECallOverIMS })},
+		{"toolkit.call_112", "", "what 112 from the card's toolkit is",
+			into(choice(option[bool]{"normal", false}, option[bool]{"emergency", true}),
+				func(s *Settings) *bool { return &s.Agent.Toolkit.Emergency112 })},
+
+		{"timers.emerg_reg", "", "wait for the emergency bearer",
+			into(duration, func(s *Settings) *time.Duration { return &s.Agent.Timers.EmergReg })},
+		{"timers.emerg_request", "", "wait for an 18x or final response",
+			into(duration, func(s *Settings) *time.Duration { return &s.Agent.Timers.EmergRequest })},
+		{"timers.no_answer", "", "longest ringing",
+			into(duration, func(s *Settings) *time.Duration { return &s.Agent.Timers.NoAnswer })},
+		{"timers.redial", "", "time for redials",
+			into(durationOrOff, func(s *Settings) *time.Duration { return &s.Agent.Timers.Redial })},
+		{"timers.no_coverage", "", "wait for coverage to return",
+			into(durationOrOff, func(s *Settings) *time.Duration { return &s.Agent.Timers.NoCoverage })},
+		{"timers.media_timeout", "", "time without RTP or RTCP that counts as a drop",
+			into(durationOrOff, func(s *Settings) *time.Duration { return &s.Agent.Timers.MediaTimeout })},
+		{"timers.clear_down", "", "longest call (T2)",
+			into(duration, func(s *Settings) *time.Duration { return &s.Agent.Timers.ClearDown })},
+		{"timers.sip_t1", "", "SIP's estimate of the round trip",
+			into(duration, func(s *Settings) *time.Duration { return &s.SIPT1 })},
+
+		{"hooks.bearer_up", "", "command that sets up the emergency bearer's interface",
+			into(text, func(s *Settings) *string { return &s.Hooks.BearerUp })},
+		{"hooks.bearer_down", "", "command that takes it down",
+			into(text, func(s *Settings) *string { return &s.Hooks.BearerDown })},
+		{"hooks.audio_to_modem", "", "command that gives the cabin's audio to the modem",
+			into(text, func(s *Settings) *string { return &s.Hooks.AudioToModem })},
+		{"hooks.audio_from_modem", "", "command that takes it back",
+			into(text, func(s *Settings) *string { return &s.Hooks.AudioFromModem })},
+		{"hooks.timeout", "", "deadline of each hook",
+			into(duration, func(s *Settings) *time.Duration { return &s.Agent.Timers.Hook })},
+
+		{"log.level", "log-level", "`level` of the log: warn, info, debug or error",
+			into(choice(
+				option[slog.Level]{"warn", slog.LevelWarn}, option[slog.Level]{"info", slog.LevelInfo},
+				option[slog.Level]{"debug", slog.LevelDebug}, option[slog.Level]{"error", slog.LevelError},
+			), func(s *Settings) *slog.Level { return &s.LogLevel })},
+	}
+}
+
+// into joins a parser to the field that it fills.
+func into[T any](parse parser[T], field func(*Settings) *T) func(*Settings, string) error {
+	return func(s *Settings, value string) (err error) {
+		*field(s), err = parse(value)
+		return err
+	}
+}

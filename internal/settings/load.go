@@ -1,0 +1,136 @@
+package settings
+
+import (
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+)
+
+const (
+	envPrefix = "ECALL_UA_"
+	// EnvConfig names the settings file, if no flag does.
+	EnvConfig = envPrefix + "CONFIG"
+)
+
+// Sources are the places that settings come from, lowest first.
+type Sources struct {
+	// Defaults, by key, replace the agent's own.
+	Defaults map[string]string
+	File     string
+	Environ  []string // NAME=value
+	Set      []string // section.key=value
+	Flags    map[string]string
+}
+
+// entry is a value, and where it came from.
+type entry struct{ value, origin string }
+
+// layers holds the winning entry of each key.
+type layers struct {
+	keys    []Key
+	entries map[string]entry
+}
+
+// Load merges the sources and parses the result. An empty value means the default.
+func Load(src Sources) (s Settings, warnings []string, err error) {
+	l := layers{keys: Keys(), entries: map[string]entry{}}
+	for _, variable := range src.Environ {
+		if path, ok := strings.CutPrefix(variable, EnvConfig+"="); ok && src.File == "" {
+			src.File = path
+		}
+	}
+	if src.File != "" {
+		if err := l.readFile(src.File); err != nil {
+			return s, nil, err
+		}
+	}
+	warnings = l.readEnvironment(src.Environ)
+	for _, assignment := range src.Set {
+		name, value, ok := strings.Cut(assignment, "=")
+		if !ok {
+			return s, nil, fmt.Errorf("--set %q: write section.key=value", assignment)
+		}
+		if err := l.put(name, value, "--set"); err != nil {
+			return s, nil, err
+		}
+	}
+
+	s.LogLevel = slog.LevelWarn
+	for _, key := range l.keys {
+		e := l.entries[key.Name]
+		if value, ok := src.Flags[key.Flag]; ok {
+			e = entry{value, "--" + key.Flag}
+		}
+		if e.value = strings.TrimSpace(e.value); e.value == "" {
+			e = entry{src.Defaults[key.Name], "default"}
+		}
+		if e.value == "" {
+			continue
+		}
+		if err := key.set(&s, e.value); err != nil {
+			return s, nil, fmt.Errorf("%s (%s): %w", key.Name, e.origin, err)
+		}
+	}
+	return s, warnings, nil
+}
+
+func (l *layers) put(name, value, origin string) error {
+	name = canonical(name)
+	if !slices.ContainsFunc(l.keys, func(k Key) bool { return k.Name == name }) {
+		return fmt.Errorf("unknown setting %q (%s): did you mean %s?", name, origin, l.nearest(name))
+	}
+	l.entries[name] = entry{value, origin}
+	return nil
+}
+
+func canonical(name string) string {
+	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "-", "_")
+}
+
+// readEnvironment only warns of unknown names, since Kubernetes sets some by itself.
+func (l *layers) readEnvironment(environ []string) (warnings []string) {
+	for _, variable := range environ {
+		name, value, _ := strings.Cut(variable, "=")
+		rest, ok := strings.CutPrefix(name, envPrefix)
+		if !ok || name == EnvConfig || value == "" {
+			continue
+		}
+		key := strings.Replace(canonical(rest), "_", ".", 1)
+		if l.put(key, value, name) != nil {
+			warnings = append(warnings, fmt.Sprintf("ignoring %s, which is not a setting; the nearest is %s", name, EnvName(l.nearest(key))))
+		}
+	}
+	return warnings
+}
+
+// EnvName returns the environment variable of a key.
+func EnvName(key string) string {
+	return envPrefix + strings.ToUpper(strings.ReplaceAll(key, ".", "_"))
+}
+
+// nearest returns the key that a name most likely stands for. Its section may be wrong or missing.
+func (l *layers) nearest(name string) string {
+	short := func(name string) string { return name[strings.LastIndexByte(name, '.')+1:] }
+	score := func(k Key) int { return min(distance(name, k.Name), 1+2*distance(short(name), short(k.Name))) }
+	return slices.MinFunc(l.keys, func(a, b Key) int { return score(a) - score(b) }).Name
+}
+
+// distance counts the edits between two words.
+func distance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}

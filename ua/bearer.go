@@ -1,0 +1,79 @@
+package ua
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+)
+
+// bearer is the emergency bearer, which an incident holds from its first IMS attempt to its end.
+type bearer struct {
+	opener cellular.BearerOpener // nil if only the host's hook had a part in it
+	pcscf  []resolve.Target
+	inUse  <-chan struct{} // closed once the last call on it has been released
+}
+
+// openBearer prepares the emergency bearer. With needServers it comes from the modem, along with
+// its P-CSCFs (TS 24.229 L.2.2.1); otherwise the modem is left alone.
+func (inc *Incident) openBearer(needServers bool) error {
+	if inc.bearer != nil {
+		return nil
+	}
+	a, b := inc.agent, &bearer{}
+	var active cellular.Bearer
+	if needServers {
+		b.opener, _ = a.cfg.Modem.(cellular.BearerOpener)
+		ctx, cancel := context.WithTimeout(inc.ctx, a.cfg.Timers.EmergReg)
+		defer cancel()
+		var err error
+		<-a.bearerHooks.run(func() { active, err = b.opener.OpenEmergencyBearer(ctx) })
+		if err == nil && len(active.PCSCF) == 0 {
+			a.bearerHooks.run(func() { a.closeBearer(b) })
+			err = errors.New("the network named no P-CSCF")
+		}
+		if err != nil {
+			return fmt.Errorf("no P-CSCF is configured, and the emergency bearer failed: %w", err)
+		}
+		for _, addr := range active.PCSCF {
+			b.pcscf = append(b.pcscf, resolve.Target{Host: addr.String()})
+		}
+	}
+	inc.bearer = b
+	if up := a.cfg.Hooks.BearerUp; up != nil {
+		<-a.bearerHooks.run(func() {
+			a.runHook("bearer_up", func(ctx context.Context) error { return up(ctx, active) })
+		})
+	}
+	return nil
+}
+
+// releaseBearer takes the bearer down in the background, after the BYE has had its chance.
+func (inc *Incident) releaseBearer() {
+	a, b := inc.agent, inc.bearer
+	if b == nil || b.opener == nil && a.cfg.Hooks.BearerDown == nil {
+		return
+	}
+	a.bearerHooks.run(func() {
+		select {
+		case <-b.inUse:
+		case <-time.After(hangupWait):
+		}
+		a.runHook("bearer_down", a.cfg.Hooks.BearerDown)
+		a.closeBearer(b)
+	})
+}
+
+func (a *Agent) closeBearer(b *bearer) {
+	if b.opener == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), hangupWait)
+	defer cancel()
+	if err := b.opener.CloseEmergencyBearer(ctx); err != nil {
+		a.cfg.Logger.Warn("the emergency bearer was not released", "error", err)
+	}
+}

@@ -1,0 +1,21 @@
+package ua
+
+import "time"
+
+const (
+	// modemWait is all that a slow or dead modem may add before an emergency call's first attempt.
+	modemWait = 200 * time.Millisecond
+	// cardWait is how long any other call waits for the card to be read, or to answer.
+	cardWait = 10 * time.Second
+	// hangupWait bounds the release of a call, before the next attempt goes ahead regardless.
+	hangupWait = 2 * time.Second
+
+	// The pause between rounds of attempts doubles from the first value to the second.
+	firstRedialPause   = time.Second
+	longestRedialPause = 8 * time.Second
+	// blindRedialPause spaces the attempts while the modem reports no coverage. It may be wrong.
+	blindRedialPause = 30 * time.Second
+
+	// eventBacklog is how far a reader of events may fall behind before it loses the oldest.
+	eventBacklog = 1024
+)

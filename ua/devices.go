@@ -1,0 +1,48 @@
+package ua
+
+import (
+	"context"
+	"io"
+	"log/slog"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/modem"
+	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+	"github.com/ecall-ua/ecall-ua/internal/modem/profile"
+	"github.com/ecall-ua/ecall-ua/internal/usim"
+)
+
+// ATModem is a cellular module on an AT port, with its card.
+type ATModem interface {
+	cellular.Modem
+	cellular.Card
+	io.Closer
+}
+
+// OpenModem drives the module on a serial device or at tcp://host:port. vendor is the name of a
+// built-in profile or the path of one; empty means plain TS 27.007. The port is opened in the
+// background and again whenever it is lost, so a missing device is not an error.
+func OpenModem(device, vendor string, logger *slog.Logger) (ATModem, error) {
+	config := modem.Config{Logger: logger}
+	var err error
+	if config.Open, err = at.Device(device); err != nil {
+		return nil, err
+	}
+	if vendor != "" {
+		if config.Profile, err = profile.Load(vendor); err != nil {
+			return nil, err
+		}
+	}
+	return modem.New(config), nil
+}
+
+// OpenCard makes a card from a pySim dump or a TOML profile. Damage that costs only part of the
+// card comes back as warnings. After an error, use [NoCard]: emergency calls need none.
+func OpenCard(path string) (card cellular.Card, warnings []string, err error) { return usim.Open(path) }
+
+// NoCard returns an empty card slot, which allows emergency calls only.
+func NoCard() cellular.Card {
+	return cardFunc(func(context.Context, cellular.File) (cellular.Content, error) {
+		return cellular.Content{}, cellular.ErrNoCard
+	})
+}

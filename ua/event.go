@@ -1,0 +1,125 @@
+package ua
+
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+)
+
+// Event is something that happened. Kind says which other fields are set. Later releases may add
+// kinds and fields.
+type Event struct {
+	Time time.Time
+	Kind EventKind
+
+	State  State    // EventState
+	Domain Domain   // EventAttempt, EventAttemptFailed, EventConnected
+	Target string   // EventAttempt: a URI or a number
+	Codec  string   // EventConnected, in the PS domain
+	MSD    MSDState // EventMSD
+	ID     int      // EventMSD: the message identifier
+	// Reason is for people, and its wording may change.
+	Reason       string   // EventAttemptFailed, EventEnded, and EventMSD where all is not well
+	MSDDelivered bool     // EventEnded
+	Audio        *Quality // EventEnded, after a call in the PS domain
+}
+
+// EventKind names an event.
+type EventKind string
+
+// The kinds of event.
+const (
+	EventState         EventKind = "state"
+	EventAttempt       EventKind = "attempt"
+	EventAttemptFailed EventKind = "attempt_failed"
+	EventConnected     EventKind = "connected"
+	EventMSD           EventKind = "msd"
+	EventEnded         EventKind = "ended"
+)
+
+// State is what the agent is doing.
+type State string
+
+// The states.
+const (
+	StateIdle      State = "idle"
+	StateCalling   State = "calling"
+	StateConnected State = "connected"
+)
+
+// Domain is a way to carry a call.
+type Domain string
+
+// The domains.
+const (
+	PS Domain = "ps" // packet-switched: IMS
+	CS Domain = "cs" // circuit-switched: the modem
+)
+
+// MSDState is what has become of an MSD.
+type MSDState string
+
+// The fates of an MSD. One that the PSAP asked for stays MSDSent, since RFC 8147 has no
+// acknowledgement for it.
+const (
+	MSDSent           MSDState = "sent"
+	MSDAcknowledged   MSDState = "acknowledged"
+	MSDRejected       MSDState = "rejected" // the PSAP could not use it
+	MSDUnacknowledged MSDState = "unacknowledged"
+)
+
+// MarshalJSON returns the object that the command line prints and the API streams.
+func (e Event) MarshalJSON() ([]byte, error) {
+	object := struct {
+		Time         time.Time `json:"time"`
+		Event        EventKind `json:"event"`
+		State        string    `json:"state,omitempty"`
+		Domain       Domain    `json:"domain,omitempty"`
+		Target       string    `json:"target,omitempty"`
+		Codec        string    `json:"codec,omitempty"`
+		ID           *int      `json:"id,omitempty"`
+		Reason       string    `json:"reason,omitempty"`
+		MSDDelivered *bool     `json:"msd_delivered,omitempty"`
+		Audio        *Quality  `json:"audio,omitempty"`
+	}{
+		Time: e.Time, Event: e.Kind, State: string(e.State), Domain: e.Domain, Target: e.Target,
+		Codec: e.Codec, Reason: e.Reason, Audio: e.Audio,
+	}
+	switch e.Kind {
+	case EventMSD:
+		object.State, object.ID = string(e.MSD), &e.ID
+	case EventEnded:
+		object.MSDDelivered = &e.MSDDelivered
+	}
+	return json.Marshal(object)
+}
+
+// String describes the event to a person.
+func (e Event) String() string {
+	path := map[Domain]string{PS: "IMS", CS: "the modem"}[e.Domain]
+	text := string(e.Kind)
+	switch e.Kind {
+	case EventState:
+		text = "state " + string(e.State)
+	case EventAttempt:
+		text = fmt.Sprintf("calling %s over %s", e.Target, path)
+	case EventAttemptFailed:
+		text = "the attempt over " + path + " failed"
+	case EventConnected:
+		if text = "connected over " + path; e.Codec != "" {
+			text += ", voice in " + e.Codec
+		}
+	case EventMSD:
+		text = fmt.Sprintf("MSD %d %s", e.ID, e.MSD)
+	}
+	if e.Reason != "" {
+		text += ": " + e.Reason
+	}
+	if e.MSDDelivered {
+		text += "; MSD delivered"
+	}
+	if e.Audio != nil {
+		text += "; audio: " + e.Audio.String()
+	}
+	return text
+}

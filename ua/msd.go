@@ -1,0 +1,103 @@
+package ua
+
+import (
+	"github.com/ecall-ua/ecall-ua/internal/dialplan"
+	"github.com/ecall-ua/ecall-ua/msdbody"
+	"github.com/ecall-ua/ecall-ua/uri"
+)
+
+// msdSource makes an incident's MSDs. All carry the time of the trigger; the identifier rises only
+// when a PSAP asks again (EN 15722:2020, Table 1).
+type msdSource struct {
+	cfg     *setup
+	fields  msdbody.MSD
+	encoded []byte // nil if no MSD could be made
+	given   bool   // the caller supplied the bytes
+}
+
+func newMSDSource(cfg *setup, o *order) *msdSource {
+	s := &msdSource{cfg: cfg, fields: msdbody.New()}
+	if len(o.MSD) > 0 {
+		s.given, s.encoded = true, o.MSD
+		var err error
+		if s.fields, err = msdbody.Decode(o.MSD); err != nil {
+			s.fields = msdbody.MSD{MessageID: 1}
+			cfg.Logger.Warn("the given MSD is not valid; sending it anyway", "error", err)
+		}
+		return s
+	}
+	s.fields.Version = uint8(cfg.MSDVersion)
+	s.fields.Automatic = o.call.Category == uri.AutomaticECall
+	s.fields.TestCall = o.call.Kind == dialplan.Test
+	s.fields.SetTime(o.triggered)
+	s.describe(cfg.Vehicle)
+	return s
+}
+
+// describe fills in the vehicle. A value that the MSD cannot hold costs only itself.
+func (s *msdSource) describe(v Vehicle) {
+	try := func(what string, change func(*msdbody.MSD)) {
+		changed := s.fields
+		change(&changed)
+		if _, err := changed.Encode(); err != nil {
+			s.cfg.Logger.Warn("the MSD goes without the vehicle's "+what, "error", err)
+			return
+		}
+		s.fields = changed
+	}
+	if vin, err := msdbody.ParseVIN(v.VIN); v.VIN == "" {
+		s.cfg.Logger.Warn("no VIN is set; the MSD carries 17 zeros")
+	} else if err != nil {
+		s.cfg.Logger.Warn("the VIN is not valid; the MSD carries 17 zeros", "error", err)
+	} else {
+		s.fields.VIN = vin
+	}
+	if s.fields.Version == 2 && v.Type >= msdbody.VehicleO && v.Type <= msdbody.VehicleOther {
+		s.cfg.Logger.Warn("MSD version 2 lacks this vehicle type; sending version 3", "type", v.Type)
+		s.fields.Version = 3
+	}
+	try("type", func(m *msdbody.MSD) { m.VehicleType = v.Type })
+	try("propulsion", func(m *msdbody.MSD) { m.Propulsion = v.Propulsion })
+	if n := v.Occupants; n != nil && (*n < 0 || *n > msdbody.UnknownOccupants) {
+		s.cfg.Logger.Warn("the MSD goes without the number of occupants, which must be from 0 to 254", "occupants", *n)
+	} else if n != nil {
+		s.fields.Occupants, s.fields.HasOccupants = uint8(*n), true
+	}
+}
+
+// refresh brings the position up to date.
+func (s *msdSource) refresh() {
+	if !s.given {
+		s.fields.SetPosition(s.cfg.fixes())
+		s.encode()
+	}
+}
+
+// next makes the MSD that answers a PSAP's request. Given bytes that cannot be encoded again are
+// repeated as they are.
+func (s *msdSource) next() {
+	previous := s.fields.MessageID
+	s.fields.MessageID = s.fields.NextID()
+	if s.refresh(); s.given && !s.encode() {
+		s.fields.MessageID = previous
+	}
+}
+
+func (s *msdSource) encode() bool {
+	encoded, err := s.fields.Encode()
+	if err != nil {
+		s.cfg.Logger.Warn("cannot make a fresh MSD", "error", err)
+		return false
+	}
+	s.encoded = encoded
+	return true
+}
+
+func (s *msdSource) id() uint8 { return s.fields.MessageID }
+
+func (s *setup) fixes() []msdbody.Fix {
+	if s.Position == nil {
+		return nil
+	}
+	return s.Position.Fixes()
+}

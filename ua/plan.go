@@ -1,0 +1,136 @@
+package ua
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/dialplan"
+	"github.com/ecall-ua/ecall-ua/internal/domain"
+	"github.com/ecall-ua/ecall-ua/internal/ims"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+	"github.com/ecall-ua/ecall-ua/internal/toolkit"
+	"github.com/ecall-ua/ecall-ua/msdbody"
+	"github.com/ecall-ua/ecall-ua/uri"
+)
+
+// order is a request with what has been decided about it.
+type order struct {
+	Request
+	triggered time.Time
+	rules     dialplan.Plan
+	// asked is the call as requested, and call what the card's call control has made of it.
+	asked, call dialplan.Decision
+	verdict     toolkit.Verdict
+	card        *cardOrder // set if the toolkit is the caller
+}
+
+// Plan says what a request would do, and sends nothing to the network. A card that has call
+// control is asked, as it would be for the call.
+func (a *Agent) Plan(ctx context.Context, req Request) (Plan, error) {
+	o, err := a.decide(ctx, req)
+	if err != nil {
+		return Plan{}, err
+	}
+	a.control(ctx, o)
+	plan := Plan{
+		Kind: Kind(o.call.Kind), IMSURI: o.call.IMS, CSNumber: o.call.CS, Category: o.call.Category,
+		Domains: []Domain{}, Reason: o.call.Reason, DTMF: o.call.DTMF,
+	}
+	if plan.Kind != KindBarred {
+		route := a.route(o, a.status(o.triggered.Add(modemWait)))
+		plan.Reason += " " + route.Reason
+		for _, d := range route.Domains {
+			plan.Domains = append(plan.Domains, Domain(d))
+		}
+	}
+	return plan, nil
+}
+
+// decide works out what a request means.
+func (a *Agent) decide(ctx context.Context, req Request) (*order, error) {
+	o := &order{Request: req, triggered: time.Now()}
+	if req.To != "" {
+		var err error
+		if o.To, err = uri.Parse(string(req.To)); err != nil {
+			return nil, fmt.Errorf("to: %w", err)
+		}
+	}
+	if len(req.MSD) > msdbody.MaxSize {
+		return nil, fmt.Errorf("msd: %d bytes, but an MSD has at most %d", len(req.MSD), msdbody.MaxSize)
+	}
+	o.MSD = slices.Clone(req.MSD)
+	switch req.Type {
+	case Automatic, Manual: // nothing that the card or the modem could say changes an eCall
+		o.asked = o.rules.ECall(req.Type == Automatic, o.To)
+		o.call = o.asked
+		return o, nil
+	case Test:
+		return o, a.consult(ctx, o, func(p dialplan.Plan) (dialplan.Decision, error) { return p.Test(o.To), nil })
+	case Reconfigure:
+		return o, a.consult(ctx, o, func(p dialplan.Plan) (dialplan.Decision, error) { return p.Reconfigure(o.To), nil })
+	case Dial:
+		origin := dialplan.User
+		if o.To = ""; req.FromToolkit {
+			origin = dialplan.Toolkit
+		}
+		return o, a.consult(ctx, o, func(p dialplan.Plan) (dialplan.Decision, error) { return p.Dial(req.Number, origin) })
+	}
+	return nil, fmt.Errorf("type: %q is not automatic, manual, test, reconfigure or dial", req.Type)
+}
+
+// consult makes a decision that depends on the card. If the card is still being read, the decision
+// is made again as each file comes, and an emergency call waits for no more than modemWait.
+func (a *Agent) consult(ctx context.Context, o *order, decide func(dialplan.Plan) (dialplan.Decision, error)) error {
+	a.card.retry()
+	o.rules = dialplan.Plan{
+		Network: a.status(o.triggered.Add(modemWait)), HomeDomain: a.cfg.IMS.Domain, Toolkit112: a.cfg.Toolkit.Emergency112,
+	}
+	for {
+		var more <-chan struct{}
+		var err error
+		o.rules.Card, more = a.card.snapshot()
+		if o.asked, err = decide(o.rules); err != nil {
+			return err
+		}
+		o.call = o.asked
+		patience := cardWait
+		if o.asked.Kind.IsEmergency() {
+			patience = modemWait
+		}
+		left := time.Until(o.triggered.Add(patience))
+		if more == nil || left <= 0 {
+			return nil
+		}
+		select {
+		case <-more:
+		case <-time.After(left):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// route orders the domains that are configured and that have a target.
+func (a *Agent) route(o *order, status cellular.Status) domain.Plan {
+	servers, _ := a.servers(o)
+	_, hasBearer := a.cfg.Modem.(cellular.BearerOpener)
+	return domain.Select(domain.Input{
+		Policy:         a.cfg.policy,
+		PlainEmergency: o.call.Kind == dialplan.Emergency,
+		HasPS:          o.call.IMS != "" && (len(servers) > 0 || hasBearer && o.call.Kind.IsEmergency()),
+		HasCS:          o.call.CS != "" && a.cfg.Modem != nil,
+		Status:         status,
+		ECallOverIMS:   a.cfg.ECallOverIMS,
+	})
+}
+
+// servers returns where an INVITE goes, as far as the settings and the request say.
+func (a *Agent) servers(o *order) (targets []resolve.Target, direct bool) {
+	if host, ok := ims.HostOf(o.To); ok && len(a.cfg.pcscf) == 0 {
+		return []resolve.Target{host}, true
+	}
+	return a.cfg.pcscf, false
+}
