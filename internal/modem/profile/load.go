@@ -56,6 +56,9 @@ func Load(nameOrPath string) (*Profile, error) {
 
 // Parse reads and checks a profile's text.
 func Parse(name, text string) (*Profile, error) {
+	if strings.TrimSpace(text) == "" { // more likely a failed copy than a wish for no MSD
+		return nil, fmt.Errorf("modem profile %s: the file is empty: start from a built-in profile, or use 3gpp", name)
+	}
 	p := Standard()
 	p.Name = name
 	err := explain(toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(p))

@@ -80,6 +80,7 @@ func badProfiles() map[string]string {
 		`msd.timeout = 30`:                        "is not a time",
 		"[msd]\nlaod = 'AT'":                      `line 2: unknown key "msd.laod"`,
 		`init = "ATE0"`:                           "line 1: the value is of the wrong type",
+		" \n":                                     "the file is empty",
 		`init = [`:                                "line 1",
 		`ecall_over_ims.query = "AT+X?"`:          "supported is missing",
 		`card.paths = ["long"]`:                   "card.paths",
