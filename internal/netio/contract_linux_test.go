@@ -244,7 +244,7 @@ func TestStreams(t *testing.T) {
 		_, err = m.ListenTCP(addr)
 		require.ErrorIs(t, err, syscall.EADDRINUSE)
 
-		for _, local := range []netip.Addr{{}, m.ip} {
+		for _, local := range []netip.AddrPort{{}, m.anyPort()} {
 			client, err := m.DialTCP(t.Context(), local, addr)
 			require.NoError(t, err)
 			_, err = io.WriteString(client, "before the accept")
@@ -266,13 +266,47 @@ func TestStreams(t *testing.T) {
 
 		ended, cancel := context.WithCancel(t.Context())
 		cancel()
-		_, err = m.DialTCP(ended, netip.Addr{}, addr)
+		_, err = m.DialTCP(ended, netip.AddrPort{}, addr)
 		require.ErrorIs(t, err, context.Canceled)
 
 		require.NoError(t, listener.Close())
 		_, err = listener.Accept()
 		require.ErrorIs(t, err, net.ErrClosed)
-		_, err = m.DialTCP(t.Context(), netip.Addr{}, addr)
+		_, err = m.DialTCP(t.Context(), netip.AddrPort{}, addr)
 		require.ErrorIs(t, err, syscall.ECONNREFUSED)
+	})
+}
+
+func TestDiallingFromAFixedPort(t *testing.T) {
+	onBoth(t, func(t *testing.T, m machine) {
+		listen := func() (net.Listener, netip.AddrPort) {
+			listener, err := m.ListenTCP(m.anyPort())
+			require.NoError(t, err)
+			t.Cleanup(func() { listener.Close() })
+			return listener, netio.AddrPort(listener.Addr())
+		}
+		ours, local := listen()
+		theirs, remote := listen()
+		for range 3 {
+			client, err := m.DialTCP(t.Context(), local, remote)
+			require.NoError(t, err)
+			server, err := theirs.Accept()
+			require.NoError(t, err)
+			assert.Equal(t, local, netio.AddrPort(server.RemoteAddr()))
+			_, err = m.DialTCP(t.Context(), local, remote)
+			require.ErrorIs(t, err, syscall.EADDRNOTAVAIL, "that connection exists")
+
+			require.NoError(t, client.Close()) // first, so that ours is the end in TIME-WAIT
+			_, err = io.ReadAll(server)
+			require.NoError(t, err)
+			require.NoError(t, server.Close())
+		}
+
+		client, err := m.DialTCP(t.Context(), netip.AddrPort{}, local)
+		require.NoError(t, err)
+		defer client.Close()
+		server, err := ours.Accept()
+		require.NoError(t, err, "the listener still has its port")
+		server.Close()
 	})
 }

@@ -22,8 +22,9 @@ type Network interface {
 	ListenPolled(local netip.AddrPort) (PolledConn, error)
 	// ListenTCP opens a listener. Its connections' addresses are *net.TCPAddr.
 	ListenTCP(local netip.AddrPort) (net.Listener, error)
-	// DialTCP connects from local, or from the address that routes if local is the zero Addr.
-	DialTCP(ctx context.Context, local netip.Addr, remote netip.AddrPort) (net.Conn, error)
+	// DialTCP connects from local, or from the address that routes if local is the zero AddrPort.
+	// A fixed port may be one that we listen on, or use towards another remote.
+	DialTCP(ctx context.Context, local, remote netip.AddrPort) (net.Conn, error)
 }
 
 // PolledConn is a UDP socket that never blocks and never wakes the process. It belongs to one

@@ -19,18 +19,18 @@ type polledConn struct {
 }
 
 // ListenPolled implements [Network].
-func (System) ListenPolled(local netip.AddrPort) (PolledConn, error) {
+func (s System) ListenPolled(local netip.AddrPort) (PolledConn, error) {
 	c := &polledConn{earliest: time.Now()}
 	stamps := []option{{unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1}}
-	conn, err := bindUDP(local, stamps, stamps)
+	conn, err := s.bindUDP(local, s.MediaDSCP, stamps, stamps)
 	if err != nil {
 		return nil, err
 	}
 	// Closing conn takes the socket out of the poller. The copy keeps it open and non-blocking.
 	defer conn.Close()
 	c.addr = AddrPort(conn.LocalAddr())
-	err = control(conn, func(fd uintptr) (err error) {
-		c.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0)
+	err = withDescriptor(conn, func(fd int) (err error) {
+		c.fd, err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
 		return os.NewSyscallError("fcntl", err)
 	})
 	if err != nil {

@@ -37,11 +37,11 @@ func watched(t *testing.T, fd int) bool {
 }
 
 func TestPolledSocketIsUnknownToThePoller(t *testing.T) {
-	ordinary, err := bindUDP(netip.MustParseAddrPort("127.0.0.1:0"), nil, nil)
+	ordinary, err := System{}.bindUDP(netip.MustParseAddrPort("127.0.0.1:0"), 0, nil, nil)
 	require.NoError(t, err)
 	defer ordinary.Close()
-	require.NoError(t, control(ordinary, func(fd uintptr) error {
-		if !watched(t, int(fd)) {
+	require.NoError(t, withDescriptor(ordinary, func(fd int) error {
+		if !watched(t, fd) {
 			t.Skip("this kernel does not list what epoll watches")
 		}
 		return nil

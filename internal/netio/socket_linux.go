@@ -1,10 +1,10 @@
 package netio
 
 import (
+	"context"
 	"encoding/binary"
 	"net"
 	"net/netip"
-	"os"
 	"strconv"
 	"unsafe"
 
@@ -124,16 +124,9 @@ func controlData[T any](control []byte) *T {
 	return (*T)(unsafe.Pointer(&control[unix.CmsgLen(0)]))
 }
 
-// option is an integer socket option.
-type option struct{ level, name, value int }
-
 // bindUDP opens a UDP socket with package net, which knows zones and words errors well.
-func bindUDP(local netip.AddrPort, ipv4, ipv6 []option) (*net.UDPConn, error) {
+func (s System) bindUDP(local netip.AddrPort, dscp uint8, ipv4, ipv6 []option) (*net.UDPConn, error) {
 	network, local, err := inFamily("udp", local)
-	if err != nil {
-		return nil, err
-	}
-	conn, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(local))
 	if err != nil {
 		return nil, err
 	}
@@ -142,26 +135,12 @@ func bindUDP(local netip.AddrPort, ipv4, ipv6 []option) (*net.UDPConn, error) {
 		// Without the don't-fragment bit, a large INVITE passes a narrow link at the first try.
 		options = append([]option{{unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT}}, ipv4...)
 	}
-	for _, o := range options {
-		err := control(conn, func(fd uintptr) error { return unix.SetsockoptInt(int(fd), o.level, o.name, o.value) })
-		if err != nil {
-			conn.Close()
-			return nil, opError("listen", local, os.NewSyscallError("setsockopt", err))
-		}
-	}
-	return conn, nil
-}
-
-func control(conn *net.UDPConn, f func(fd uintptr) error) error {
-	raw, err := conn.SyscallConn()
+	config := net.ListenConfig{Control: s.prepare(local.Addr(), dscp, options...)}
+	conn, err := config.ListenPacket(context.Background(), network, local.String())
 	if err != nil {
-		return err
+		return nil, err
 	}
-	var result error
-	if err := raw.Control(func(fd uintptr) { result = f(fd) }); err != nil {
-		return err
-	}
-	return result
+	return conn.(*net.UDPConn), nil
 }
 
 func opError(op string, addr netip.AddrPort, err error) error {

@@ -3,24 +3,37 @@ package netio
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net"
 	"net/netip"
+
+	"golang.org/x/sys/unix"
 )
 
 // System is the machine's own [Network]. Each socket serves one family, so [::] takes no IPv4.
-type System struct{}
+// A setting that cannot be applied costs a warning, and the socket is opened without it.
+type System struct {
+	// Device names the interface that carries all traffic but that of loopback addresses. It is
+	// looked up for each socket, since a modem's interface comes and goes.
+	Device string
+	// SignallingDSCP marks ListenUDP's sockets and all TCP, and MediaDSCP marks ListenPolled's.
+	SignallingDSCP, MediaDSCP uint8
+	// Logger may be nil.
+	Logger *slog.Logger
+}
 
 var errNoAddress = errors.New("no IP address given")
 
 // Route implements [Network].
-func (System) Route(remote netip.Addr) (netip.Addr, error) {
+func (s System) Route(remote netip.Addr) (netip.Addr, error) {
 	// Connecting a UDP socket, to whatever port, only consults the routing table.
 	const discardPort = 9
 	network, to, err := inFamily("udp", netip.AddrPortFrom(remote, discardPort))
 	if err != nil {
 		return netip.Addr{}, err
 	}
-	conn, err := net.DialUDP(network, nil, net.UDPAddrFromAddrPort(to))
+	dialer := net.Dialer{Control: s.prepare(to.Addr(), s.SignallingDSCP)}
+	conn, err := dialer.DialUDP(context.Background(), network, netip.AddrPort{}, to)
 	if err != nil {
 		return netip.Addr{}, &net.OpError{Op: "route to", Addr: ipAddr(to.Addr()), Err: errors.Unwrap(err)}
 	}
@@ -29,23 +42,38 @@ func (System) Route(remote netip.Addr) (netip.Addr, error) {
 }
 
 // ListenTCP implements [Network].
-func (System) ListenTCP(local netip.AddrPort) (net.Listener, error) {
+func (s System) ListenTCP(local netip.AddrPort) (net.Listener, error) {
 	network, local, err := inFamily("tcp", local)
 	if err != nil {
 		return nil, err
 	}
-	return net.Listen(network, local.String())
+	config := net.ListenConfig{Control: s.prepare(local.Addr(), s.SignallingDSCP)}
+	config.SetMultipathTCP(false) // it lacks some socket options on older kernels
+	listener, err := config.Listen(context.Background(), network, local.String())
+	if err != nil {
+		return nil, err
+	}
+	// Linux lets a dialler share a listener's port only if both have SO_REUSEPORT. Setting it after
+	// the bind keeps a port that is taken an error for the next listener.
+	s.warn(withDescriptor(listener.(*net.TCPListener), func(fd int) error {
+		return set(fd, option{unix.SOL_SOCKET, unix.SO_REUSEPORT, 1})
+	}), "cannot share the listening port with outgoing connections")
+	return listener, nil
 }
 
 // DialTCP implements [Network].
-func (System) DialTCP(ctx context.Context, local netip.Addr, remote netip.AddrPort) (net.Conn, error) {
+func (s System) DialTCP(ctx context.Context, local, remote netip.AddrPort) (net.Conn, error) {
 	network, remote, err := inFamily("tcp", remote)
 	if err != nil {
 		return nil, err
 	}
-	var dialer net.Dialer
-	if local.IsValid() {
-		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(local.Unmap(), 0))
+	var share []option
+	if local.Port() != 0 {
+		share = []option{{unix.SOL_SOCKET, unix.SO_REUSEADDR, 1}, {unix.SOL_SOCKET, unix.SO_REUSEPORT, 1}}
+	}
+	dialer := net.Dialer{Control: s.prepare(remote.Addr(), s.SignallingDSCP, share...)}
+	if local != (netip.AddrPort{}) {
+		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(local.Addr().Unmap(), local.Port()))
 	}
 	return dialer.DialContext(ctx, network, remote.String())
 }

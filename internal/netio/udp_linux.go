@@ -37,8 +37,8 @@ type udpConn struct {
 }
 
 // ListenUDP implements [Network].
-func (System) ListenUDP(local netip.AddrPort) (net.PacketConn, error) {
-	conn, err := bindUDP(local,
+func (s System) ListenUDP(local netip.AddrPort) (net.PacketConn, error) {
+	conn, err := s.bindUDP(local, s.SignallingDSCP,
 		[]option{{unix.IPPROTO_IP, unix.IP_RECVERR, 1}},
 		[]option{{unix.IPPROTO_IPV6, unix.IPV6_RECVERR, 1}})
 	if err != nil {

@@ -97,7 +97,7 @@ func awaitReply(conn net.PacketConn, server netip.AddrPort, query *dns.Msg) (*dn
 }
 
 func overTCP(ctx context.Context, network netio.Network, server netip.AddrPort, query *dns.Msg) (*dns.Msg, error) {
-	conn, err := network.DialTCP(ctx, netip.Addr{}, server)
+	conn, err := network.DialTCP(ctx, netip.AddrPort{}, server)
 	if err != nil {
 		return nil, err
 	}

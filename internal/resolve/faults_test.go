@@ -113,7 +113,7 @@ func TestBadServers(t *testing.T) {
 
 type tcpBlocked struct{ netio.Network }
 
-func (tcpBlocked) DialTCP(ctx context.Context, _ netip.Addr, _ netip.AddrPort) (net.Conn, error) {
+func (tcpBlocked) DialTCP(ctx context.Context, _, _ netip.AddrPort) (net.Conn, error) {
 	<-ctx.Done()
 	return nil, ctx.Err()
 }

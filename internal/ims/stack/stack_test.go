@@ -97,7 +97,7 @@ func TestQuietestConnectionMakesRoom(t *testing.T) {
 		peer := network.Host(netip.MustParseAddr("192.0.2.10"))
 		var conns []net.Conn
 		for i := range maxAccepted + 1 {
-			conn, err := peer.DialTCP(t.Context(), netip.Addr{}, server)
+			conn, err := peer.DialTCP(t.Context(), netip.AddrPort{}, server)
 			require.NoError(t, err)
 			conns = append(conns, conn)
 			if i == 1 {

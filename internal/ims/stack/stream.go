@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -40,7 +41,7 @@ func (s *Stack) connect(flow *Flow, serverName string, timeout time.Duration) {
 }
 
 func (s *Stack) dialStream(ctx context.Context, flow *Flow, serverName string) (net.Conn, error) {
-	conn, err := s.cfg.Network.DialTCP(ctx, flow.local.Addr(), flow.Remote)
+	conn, err := s.cfg.Network.DialTCP(ctx, netip.AddrPortFrom(flow.local.Addr(), 0), flow.Remote)
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		err = op.Err // the addresses are the caller's to name
 	}

@@ -18,6 +18,8 @@ type host struct {
 	addrs []netip.Addr
 	udp   ports[*udpSocket]
 	tcp   ports[*listener] // nil for the port of an outgoing connection
+	// dialled holds the open connections from fixed ports, which they may share.
+	dialled map[link]bool
 }
 
 func (h *host) Route(remote netip.Addr) (netip.Addr, error) {

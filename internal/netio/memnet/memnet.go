@@ -43,7 +43,7 @@ func New() *Net {
 func (n *Net) Host(addrs ...netip.Addr) netio.Network {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	h := &host{net: n}
+	h := &host{net: n, dialled: map[link]bool{}}
 	for _, addr := range addrs {
 		addr = addr.Unmap()
 		if n.hosts[addr] != nil {

@@ -86,7 +86,7 @@ func TestAnAddressWithNoHostIsSilent(t *testing.T) {
 
 		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 		defer cancel()
-		_, err = p.car.DialTCP(ctx, netip.Addr{}, nobody)
+		_, err = p.car.DialTCP(ctx, netip.AddrPort{}, nobody)
 		require.ErrorIs(t, err, context.DeadlineExceeded)
 		assert.Equal(t, 2*time.Hour, time.Since(start))
 	})
@@ -97,7 +97,7 @@ func TestAHostHasOnlyItsOwnAddresses(t *testing.T) {
 		v6 := netip.MustParseAddrPort("[2001:db8::1]:5060")
 		_, err := p.car.Route(v6.Addr())
 		require.ErrorIs(t, err, syscall.ENETUNREACH)
-		_, err = p.car.DialTCP(t.Context(), netip.Addr{}, v6)
+		_, err = p.car.DialTCP(t.Context(), netip.AddrPort{}, v6)
 		require.ErrorIs(t, err, syscall.ENETUNREACH)
 		_, err = p.car.ListenTCP(p.psapAddr)
 		require.ErrorIs(t, err, syscall.EADDRNOTAVAIL)
@@ -112,7 +112,7 @@ func TestWritesAreSegments(t *testing.T) {
 	run(t, func(t *testing.T, p pair) {
 		listener, err := p.psap.ListenTCP(p.psapAddr)
 		require.NoError(t, err)
-		client, err := p.car.DialTCP(t.Context(), netip.Addr{}, p.psapAddr)
+		client, err := p.car.DialTCP(t.Context(), netip.AddrPort{}, p.psapAddr)
 		require.NoError(t, err)
 		for _, segment := range []string{"ab", "", "\x00", "cdefg"} {
 			_, err := io.WriteString(client, segment)
@@ -139,7 +139,7 @@ func TestClosingAListenerEndsUnacceptedConnections(t *testing.T) {
 	run(t, func(t *testing.T, p pair) {
 		listener, err := p.psap.ListenTCP(p.psapAddr)
 		require.NoError(t, err)
-		client, err := p.car.DialTCP(t.Context(), netip.Addr{}, p.psapAddr)
+		client, err := p.car.DialTCP(t.Context(), netip.AddrPort{}, p.psapAddr)
 		require.NoError(t, err)
 		require.NoError(t, listener.Close())
 		_, err = client.Read(make([]byte, 1))

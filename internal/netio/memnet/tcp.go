@@ -8,6 +8,7 @@ import (
 	"math"
 	"net"
 	"net/netip"
+	"slices"
 	"syscall"
 )
 
@@ -24,8 +25,11 @@ type stream struct {
 	peer          *inbox[[]byte]
 	host          *host
 	local, remote netip.AddrPort
-	dialled       bool // and so the owner of its port
+	ownsPort      bool // a free one was picked for it
 }
+
+// link names a connection.
+type link struct{ local, remote netip.AddrPort }
 
 func (h *host) ListenTCP(local netip.AddrPort) (net.Listener, error) {
 	h.net.mu.Lock()
@@ -40,11 +44,11 @@ func (h *host) ListenTCP(local netip.AddrPort) (net.Listener, error) {
 
 var errSilence = errors.New("no host answers")
 
-func (h *host) DialTCP(ctx context.Context, local netip.Addr, remote netip.AddrPort) (net.Conn, error) {
+func (h *host) DialTCP(ctx context.Context, local, remote netip.AddrPort) (net.Conn, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, tcpError("dial", remote, err)
 	}
-	conn, err := h.connect(local.Unmap(), unmap(remote))
+	conn, err := h.connect(unmap(local), unmap(remote))
 	if errors.Is(err, errSilence) {
 		<-ctx.Done()
 		err = ctx.Err()
@@ -55,10 +59,10 @@ func (h *host) DialTCP(ctx context.Context, local netip.Addr, remote netip.AddrP
 	return conn, nil
 }
 
-func (h *host) connect(from netip.Addr, remote netip.AddrPort) (*stream, error) {
+func (h *host) connect(local, remote netip.AddrPort) (*stream, error) {
 	h.net.mu.Lock()
 	defer h.net.mu.Unlock()
-	from, err := h.source(from, remote.Addr())
+	from, err := h.source(local.Addr(), remote.Addr())
 	if err != nil {
 		return nil, err
 	}
@@ -70,14 +74,23 @@ func (h *host) connect(from netip.Addr, remote netip.AddrPort) (*stream, error) 
 	if l == nil {
 		return nil, syscall.ECONNREFUSED
 	}
-	local, err := h.tcp.bind(h, netip.AddrPortFrom(from, 0), nil)
-	if err != nil {
-		return nil, err
+	local = netip.AddrPortFrom(from, local.Port())
+	ownsPort := local.Port() == 0
+	switch {
+	case ownsPort:
+		if local, err = h.tcp.bind(h, local, nil); err != nil {
+			return nil, err
+		}
+	case !slices.Contains(h.addrs, from), h.dialled[link{local, remote}]:
+		return nil, syscall.EADDRNOTAVAIL
+	default:
+		h.dialled[link{local, remote}] = true
+		h.net.open++
 	}
 	near, far := newInbox[[]byte](), newInbox[[]byte]()
 	l.backlog.put(&stream{inbox: far, peer: near, host: server, local: remote, remote: local}, math.MaxInt)
 	h.net.open++
-	return &stream{inbox: near, peer: far, host: h, local: local, remote: remote, dialled: true}, nil
+	return &stream{inbox: near, peer: far, host: h, local: local, remote: remote, ownsPort: ownsPort}, nil
 }
 
 func (l *listener) Accept() (net.Conn, error) {
@@ -132,9 +145,10 @@ func (s *stream) Close() error {
 	if _, err := s.shut(); err != nil {
 		return tcpError("close", s.remote, err)
 	}
-	if s.dialled {
+	if s.ownsPort {
 		s.host.tcp.release(s.host, s.local)
 	} else {
+		delete(s.host.dialled, link{s.local, s.remote})
 		s.host.net.open--
 	}
 	s.peer.update(func() { s.peer.ended = true })
