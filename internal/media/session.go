@@ -40,6 +40,9 @@ type Config struct {
 	Logger *slog.Logger
 	// Timeout is how long the peer may send nothing before [Session.Stalled] fires; 0 is for ever.
 	Timeout time.Duration
+	// Preconditions puts QoS preconditions (RFC 3312) into the first offer. Those of a peer are
+	// honoured either way.
+	Preconditions bool
 }
 
 // orders is what signalling wants of the stream.
@@ -88,6 +91,8 @@ func Open(config Config) (*Session, error) {
 			Formats:    formats(),
 			PacketTime: frameTime,
 			Bandwidth:  func(f sdp.Format) int { return bandwidth(f, config.Local) },
+
+			Preconditions: config.Preconditions,
 		}),
 	}
 	s.close = sync.OnceValue(s.shutDown)
@@ -99,6 +104,22 @@ func (s *Session) Offer() []byte {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.negotiator.Offer()
+}
+
+// NeedsUpdate reports whether the peer waits to hear that our preconditions are met. The next
+// [Session.Offer] tells it.
+func (s *Session) NeedsUpdate() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.negotiator.NeedsUpdate()
+}
+
+// Rollback says that the last offer was refused, so the peer has learnt nothing from it. The stream
+// needs no undoing, since only an answer changes it.
+func (s *Session) Rollback() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.negotiator.Rollback()
 }
 
 // Accept takes an answer to the last offer, and starts or redirects the stream. One offer may get

@@ -72,6 +72,7 @@ type audio struct {
 	rtcp      netip.AddrPort // zero if the peer wants no reports
 	direction Direction
 	formats   []Format
+	status    peerStatus
 }
 
 // stream is one m= section. Those that we cannot use keep their place, because an answer must

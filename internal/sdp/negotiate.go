@@ -19,6 +19,8 @@ type Local struct {
 	PacketTime time.Duration
 	// Bandwidth returns the kbit/s that a codec needs, headers included.
 	Bandwidth func(Format) int
+	// Preconditions puts QoS preconditions (RFC 3312) into the first offer.
+	Preconditions bool
 }
 
 // Agreement is the outcome of an offer and its answer.
@@ -43,30 +45,41 @@ type Negotiator struct {
 	layout  []mediaLine // the session's streams, which no later offer may drop (RFC 3264 8)
 	ours    int         // the index in layout of the stream that we use
 	offered bool
+	qos     preconditions
 	version uint64
 	last    string // what we last wrote below the o= line
 }
 
 // NewNegotiator returns the negotiator of a new session.
 func NewNegotiator(local Local) *Negotiator {
-	return &Negotiator{local: local, layout: []mediaLine{{kind: "audio", profile: "RTP/AVP"}}}
+	n := &Negotiator{local: local, layout: []mediaLine{{kind: "audio", profile: "RTP/AVP"}}}
+	n.qos.peer.takesPart = local.Preconditions // until it shows otherwise
+	return n
 }
 
 // Offer returns a two-way offer of all our formats.
 func (n *Negotiator) Offer() []byte {
-	n.offered = true
-	return n.write(union(n.local.Formats), SendRecv)
+	n.offered, n.qos.telling = true, n.qos.reserved
+	return n.write(union(n.local.Formats), SendRecv, false)
 }
+
+// Rollback says that the last offer was refused.
+func (n *Negotiator) Rollback() { n.qos.telling = false }
+
+// NeedsUpdate reports whether the peer takes part in preconditions and has yet to be told, by a new
+// offer, that ours are met.
+func (n *Negotiator) NeedsUpdate() bool { return n.qos.owesUpdate() }
 
 // Accept takes an answer to the last offer. Each fork of a call may bring its own.
 func (n *Negotiator) Accept(answer []byte) (Agreement, error) {
 	if !n.offered {
 		return Agreement{}, errors.New("unexpected SDP answer: no offer was made")
 	}
-	_, _, agreed, err := n.choose(answer)
+	streams, chosen, agreed, err := n.choose(answer)
 	if err != nil {
 		return Agreement{}, fmt.Errorf("unusable SDP answer: %w", err)
 	}
+	n.qos.accept(streams[chosen].audio.status)
 	// The peer should send under our numbers (RFC 3264 5.1), but some use their own.
 	agreed.Incoming = union(n.local.Formats, agreed.Incoming)
 	return agreed, nil
@@ -89,7 +102,8 @@ func (n *Negotiator) Answer(offer []byte) ([]byte, Agreement, error) {
 	n.local.Formats = renumber(n.local.Formats, union(formats, agreed.Incoming), streams[chosen].audio.formats)
 	// Packets in the old codec are still on their way (RFC 3264 8.3.2).
 	agreed.Incoming = union(agreed.Incoming, n.local.Formats)
-	return n.write(formats, agreed.Direction), agreed, nil
+	n.qos.answer(streams[chosen].audio.status)
+	return n.write(formats, agreed.Direction, true), agreed, nil
 }
 
 // choose finds the first stream that we can agree to, or says what is wrong with the first audio.

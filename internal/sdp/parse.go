@@ -60,6 +60,7 @@ func parseAudio(line mediaLine, session *pion.SessionDescription, media *pion.Me
 		rtp:       netip.AddrPortFrom(addr, uint16(port)),
 		direction: parseDirection(slices.Concat(session.Attributes, media.Attributes)),
 		formats:   parseFormats(line.formats, media.Attributes),
+		status:    parseStatus(media.Attributes),
 	}
 	if wantsReports(slices.Concat(session.Bandwidth, media.Bandwidth)) {
 		a.rtcp = parseRTCP(a.rtp, media.Attributes)

@@ -4,7 +4,7 @@ import "fmt"
 
 // write returns our description of the session. Its version rises only if it differs from the
 // last one (RFC 3264 8).
-func (n *Negotiator) write(formats []Format, direction Direction) []byte {
+func (n *Negotiator) write(formats []Format, direction Direction, answering bool) []byte {
 	addr := n.local.RTP.Addr().WithZone("")
 	connection := "IN IP6 " + addr.String()
 	if addr.Is4() {
@@ -15,6 +15,7 @@ func (n *Negotiator) write(formats []Format, direction Direction) []byte {
 	for i, line := range n.layout {
 		if i == n.ours {
 			body = n.appendAudio(body, line.profile, formats, direction)
+			body = n.qos.appendTo(body, answering)
 		} else {
 			body = appendRefusal(body, line)
 		}
