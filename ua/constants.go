@@ -5,6 +5,8 @@ import "time"
 const (
 	// modemWait is all that a slow or dead modem may add before an emergency call's first attempt.
 	modemWait = 200 * time.Millisecond
+	// dialWait is how long a modem has to show life after a dial command, while IMS remains.
+	dialWait = 2 * time.Second
 	// cardWait is how long any other call waits for the card to be read, or to answer.
 	cardWait = 10 * time.Second
 	// hangupWait bounds the release of a call, before the next attempt goes ahead regardless.

@@ -26,7 +26,11 @@ func (inc *Incident) callModem() outcome {
 		setup.MSD = inc.msd.encoded
 	}
 	patience := inc.agent.cfg.Timers.NoAnswer
-	ctx, cancel := context.WithTimeout(inc.ctx, patience)
+	wait := patience
+	if inc.alternative {
+		wait = dialWait
+	}
+	ctx, cancel := context.WithTimeout(inc.ctx, wait)
 	defer cancel()
 	c := &csCall{Incident: inc, limit: time.After(patience), limitReason: fmt.Sprintf("no ringing within %s", patience)}
 	var err error

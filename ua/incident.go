@@ -26,8 +26,10 @@ type Incident struct {
 	bearer  *bearer
 	backoff ims.Backoff
 	dropped domain.Domain // where the call last dropped
-	quality *Quality
-	result  Result
+	// alternative says that the round has another domain to try after the present one.
+	alternative bool
+	quality     *Quality
+	result      Result
 }
 
 // outcome is how an attempt, or a round of them, ended.
@@ -102,7 +104,8 @@ func (inc *Incident) round() outcome {
 		content = withoutMSD
 	}
 	last, choked := outcome{reason: route.Reason}, false
-	for _, d := range route.Domains {
+	for i, d := range route.Domains {
+		inc.alternative = i < len(route.Domains)-1
 		if last = inc.attempt(d, content); last.fate != failed {
 			return last
 		}
