@@ -139,7 +139,7 @@ func (m *MSD) readRecent(value []byte) error {
 func (m *MSD) readAdditional(value []byte) error {
 	m.Additional = &AdditionalData{}
 	return readObject(value, []member{
-		{"oid", text(&m.Additional.OID, parseOID, `numbers and dots in quotes, such as "8.1"`)},
+		{"oid", text(&m.Additional.OID, ParseOID, `numbers and dots in quotes, such as "8.1"`)},
 		{"hex", text(&m.Additional.Data, parseHex, `hex digits in quotes, such as "CAFE"`)},
 	})
 }

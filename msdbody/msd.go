@@ -59,10 +59,20 @@ type Delta struct {
 	Present             bool
 }
 
-// AdditionalData is the MSD's one optional block, whose content this package does not interpret.
+// AdditionalData is the MSD's one optional block, whose OID tells what it holds. See [CrashData].
 type AdditionalData struct {
 	OID  OID
 	Data []byte
+}
+
+// Validate returns an error unless a fits in every MSD, whatever the other fields hold.
+func (a AdditionalData) Validate() error {
+	largest := New()
+	largest.Propulsion = PropulsionOther<<1 - 1
+	largest.HasOccupants = true
+	largest.Additional = &a
+	_, err := largest.Encode()
+	return err
 }
 
 // New returns the first MSD of a manual eCall from a car, in version 3, with all else unknown.

@@ -20,7 +20,8 @@ func (o OID) String() string {
 	return strings.Join(arcs, ".")
 }
 
-func parseOID(s string) (OID, error) {
+// ParseOID reads arcs with dots between them, such as "8.1".
+func ParseOID(s string) (OID, error) {
 	var oid OID
 	for digits := range strings.SplitSeq(strings.TrimSpace(s), ".") {
 		arc, err := strconv.ParseUint(digits, 10, 64)

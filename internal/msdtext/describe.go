@@ -38,6 +38,13 @@ func Describe(m msdbody.MSD) string {
 
 	row("Occupants", either(m.HasOccupants && m.Occupants != msdbody.UnknownOccupants, strconv.Itoa(int(m.Occupants)), unknown))
 	row("Additional data", additional(m.Additional))
+	if m.Additional != nil {
+		if crash, err := m.Additional.CrashData(); err == nil {
+			row("Impact", strings.NewReplacer("non_", "non-", "_", " ").Replace(string(crash.Impact)))
+			row("Rollover", rollover(crash.Rollover))
+			row("Delta-v", fmt.Sprintf("X %d, Y %d (range limit %d)", crash.DeltaVX, crash.DeltaVY, crash.RangeLimit))
+		}
+	}
 	return b.String()
 }
 
@@ -72,6 +79,13 @@ func additional(a *msdbody.AdditionalData) string {
 		return fmt.Sprintf("OID %s, empty", a.OID)
 	}
 	return fmt.Sprintf("OID %s, hex %X", a.OID, a.Data)
+}
+
+func rollover(detected *bool) string {
+	if detected == nil {
+		return unknown
+	}
+	return either(*detected, "yes", "no")
 }
 
 func either(condition bool, yes, no string) string {
