@@ -1,0 +1,68 @@
+package gnss
+
+import "time"
+
+const (
+	// The years in which this program can be running. A clock that was never set is before them, as
+	// are most recorded logs, and a receiver that missed a rollover of the GPS week number.
+	firstYear = 2026
+	lastYear  = 2069
+
+	weekRollover = 1024 * 7 * 24 * time.Hour
+
+	// maxLag is how far the system clock may be behind the satellites before it is plainly wrong.
+	maxLag = time.Minute
+
+	// It takes this many seconds in a row, each within maxJitter of where the one before points,
+	// to overrule a system clock that could be right.
+	confirmations = 3
+	maxJitter     = 2 * time.Second
+)
+
+func plausible(t time.Time) bool { return t.Year() >= firstYear && t.Year() <= lastYear }
+
+// reading is the satellites' time at a moment of the monotonic clock.
+type reading struct{ time, arrived time.Time }
+
+func (r reading) at(now time.Time) time.Time { return r.time.Add(now.Sub(r.arrived)) }
+
+// satelliteClock decides between the system's time and the satellites'.
+type satelliteClock struct {
+	latest, confirmed reading // zero if there is none
+	streak            int
+}
+
+func (c *satelliteClock) observe(reported, now time.Time) {
+	if !plausible(reported) || reported.Unix() == c.latest.time.Unix() {
+		return
+	}
+	if reported.Sub(c.latest.at(now)).Abs() > maxJitter {
+		c.streak = 0
+	}
+	c.latest, c.streak = reading{reported, now}, min(c.streak+1, confirmations)
+	if c.streak == confirmations {
+		c.confirmed = c.latest
+	}
+}
+
+// read returns the time, given the system's, and whether it can be the present.
+//
+// A system clock that could be right is only ever corrected forwards. One that lags is common: a
+// unit without a battery resumes from the time of its last shutdown. But one that leads looks just
+// like a right one beside a replayed log.
+func (c *satelliteClock) read(system time.Time) (now time.Time, trusted bool) {
+	best, confirmed := c.confirmed, !c.confirmed.time.IsZero()
+	if !confirmed {
+		best = c.latest
+	}
+	if best.time.IsZero() {
+		return system, plausible(system)
+	}
+	satellites := best.at(system)
+	lag := satellites.Sub(system)
+	rolledOver := (lag - weekRollover).Abs() <= maxLag // the receiver's fault, since the rest agrees
+	if !plausible(system) || confirmed && lag > maxLag && !rolledOver {
+		return satellites, true
+	}
+	return system, true
+}

@@ -1,0 +1,72 @@
+package gnss
+
+import (
+	"encoding/json"
+	"math"
+	"time"
+)
+
+const (
+	gpsdWatch = `?WATCH={"enable":true,"json":true};` + "\n"
+
+	// The values of a TPV object's mode and status, from gpsd_json(5).
+	mode2D          = 2
+	statusReckoned  = 5
+	statusSimulated = 8
+
+	// handOver is how long a receiver may go without a fix before another of gpsd's is followed.
+	handOver = 3 * time.Second
+)
+
+// tpv is gpsd's report of time, position and velocity.
+type tpv struct {
+	Class, Device, Time string
+	Mode, Status        int
+	Lat, Lon            float64
+	Speed, Track        float64
+	Eph, Epx, Epy       float64
+}
+
+// gpsdDecoder reads gpsd's JSON. It follows one receiver at a time, since two would make a zigzag.
+type gpsdDecoder struct {
+	device  string
+	lastFix time.Time
+	epochs  epochs
+}
+
+func (d *gpsdDecoder) decode(line []byte) (report, bool) {
+	unknown := math.NaN()
+	m := tpv{Lat: unknown, Lon: unknown, Speed: unknown, Track: unknown}
+	if json.Unmarshal(line, &m) != nil || m.Class != "TPV" {
+		return report{}, false
+	}
+	r := report{
+		quality: m.quality(), latitude: m.Lat, longitude: m.Lon, velocity: newVelocity(m.Speed, m.Track),
+		// The confidence of these depends on the receiver, so the worse one counts.
+		accuracy: newAccuracy(max(m.Eph, math.Hypot(m.Epx, m.Epy))),
+	}
+	if !r.hasPosition() || m.Device != d.device && time.Since(d.lastFix) < handOver {
+		return report{}, true
+	}
+	d.device, d.lastFix = m.Device, time.Now()
+
+	at, err := time.Parse(time.RFC3339, m.Time)
+	if err != nil {
+		d.epochs = epochs{}
+		return r, true
+	}
+	r.time = at.UTC()
+	return d.epochs.place(r, at.Sub(at.Truncate(day))), true
+}
+
+func (m tpv) quality() quality {
+	switch {
+	case m.Status == statusReckoned:
+		return reckoned // whatever the mode, which counts satellites
+	case m.Mode < mode2D:
+		return noFix
+	case m.Status == statusSimulated:
+		return invented
+	}
+	return measured
+}

@@ -1,0 +1,89 @@
+package gnss
+
+import (
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/msdbody"
+)
+
+// quality is how a receiver came by a position, best first.
+type quality int
+
+const (
+	noFix    quality = iota
+	measured         // from satellites
+	reckoned         // from wheels and gyroscopes
+	invented         // simulated, or entered by hand
+)
+
+// Beyond these a value is a receiver's way of saying that it does not know.
+const (
+	maxSpeed    = 200     // m/s
+	maxAccuracy = 100_000 // m; a worse one is cut down to it
+)
+
+// report is all that a receiver has said so far about one moment, its epoch.
+type report struct {
+	quality             quality
+	latitude, longitude float64
+	accuracy            float64 // m at 95 %, 0 if unknown
+	velocity
+	time time.Time // zero if unknown
+
+	amends bool          // the last report with a position was of the same epoch
+	step   time.Duration // since that report by the receiver's clock, 0 if unknown
+}
+
+func (r report) hasPosition() bool {
+	return r.quality != noFix && msdbody.Fix{Latitude: r.latitude, Longitude: r.longitude}.HasPosition()
+}
+
+type velocity struct {
+	speed, course       float64 // m/s, and degrees from true north
+	hasSpeed, hasCourse bool
+}
+
+// newVelocity leaves out what is NaN or out of range.
+func newVelocity(speed, course float64) velocity {
+	var v velocity
+	if speed >= 0 && speed <= maxSpeed {
+		v.speed, v.hasSpeed = speed, true
+	}
+	if validHeading(course) {
+		v.course, v.hasCourse = course, true
+	}
+	return v
+}
+
+// newAccuracy makes 0 of what is NaN or negative.
+func newAccuracy(metres float64) float64 {
+	if metres > 0 {
+		return min(metres, maxAccuracy)
+	}
+	return 0
+}
+
+// decoder reads one connection's lines.
+type decoder interface {
+	// decode returns ok for a line that shows a receiver at work, be it without a fix.
+	decode(line []byte) (r report, ok bool)
+}
+
+const day = 24 * time.Hour
+
+// epochs relates each report to the one before, by the time of day, which is all that some have.
+type epochs struct {
+	last  time.Duration
+	known bool
+}
+
+func (e *epochs) place(r report, timeOfDay time.Duration) report {
+	if !r.hasPosition() {
+		return report{}
+	}
+	if e.known {
+		r.amends, r.step = timeOfDay == e.last, (timeOfDay-e.last+day)%day
+	}
+	e.last, e.known = timeOfDay, true
+	return r
+}
