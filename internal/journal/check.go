@@ -1,0 +1,80 @@
+package journal
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+	"time"
+)
+
+var (
+	errHanging    = fmt.Errorf("the disk gave no answer within %v", patience)
+	errNotRegular = errors.New("not a regular file")
+)
+
+// Check tells within two seconds whether a journal in dir would work, and if not, how to mend it.
+// It neither creates nor locks dir, so it can run beside the sidecar, and as another user.
+func Check(dir string) error { return check(system{}, dir) }
+
+func check(d disk, dir string) error {
+	result := make(chan error, 1)
+	go func() { result <- examine(d, dir) }()
+	select {
+	case err := <-result:
+		return err
+	case <-time.After(patience):
+		return explain(dir, errHanging)
+	}
+}
+
+func examine(d disk, dir string) error {
+	if dir == "" {
+		return errors.New("state.dir is empty: name a directory")
+	}
+	// One bad copy of two is no fault: the sidecar may be writing it, and otherwise mends it.
+	found := inspect(d, dir)
+	if len(found.warnings) > 0 && (found.unread || !found.found) {
+		return found.warnings[0]
+	}
+
+	nearest := filepath.Clean(dir)
+	for missing(nearest) && nearest != filepath.Dir(nearest) {
+		nearest = filepath.Dir(nearest)
+	}
+	probe := filepath.Join(nearest, "journal.probe-"+rand.Text())
+	err := d.write(probe, encode(0, emptyPayload))
+	_ = d.remove(probe) // it may never have come to be
+	if err != nil {
+		return explain(dir, err)
+	}
+	return nil
+}
+
+func missing(path string) bool {
+	_, err := os.Stat(path)
+	return errors.Is(err, fs.ErrNotExist)
+}
+
+// explain adds the remedy to a fault of the disk.
+func explain(dir string, err error) error {
+	remedy := "check the disk, or choose another directory"
+	switch {
+	case errors.Is(err, errLocked):
+		return fmt.Errorf("state.dir %s: %w", dir, err)
+	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
+		remedy = "free some space"
+	case errors.Is(err, syscall.EROFS):
+		remedy = "choose a directory on a writable file system"
+	case errors.Is(err, fs.ErrPermission):
+		remedy = "give the directory and its files to the user who runs ecall-ua"
+	case errors.Is(err, syscall.ENOTDIR):
+		remedy = "name a directory, not a file"
+	case errors.Is(err, errNotRegular), errors.Is(err, syscall.ELOOP), errors.Is(err, syscall.EISDIR):
+		remedy = "remove what is in the journal's place"
+	}
+	return fmt.Errorf("state.dir %s: %w: %s", dir, err, remedy)
+}
