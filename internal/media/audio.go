@@ -13,6 +13,12 @@ type Source interface {
 	ReadAudio(samples []int16, rate int) error
 }
 
+// Rewinder is a [Source] that starts afresh in each call.
+type Rewinder interface {
+	// Rewind comes before a session's first read. It must not block.
+	Rewind()
+}
+
 // Sink takes the sound received.
 type Sink interface {
 	// WriteAudio takes one 20 ms frame of mono sound at rate hertz, which may change during a call.

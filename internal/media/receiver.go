@@ -18,6 +18,7 @@ const straggle = 200 * time.Millisecond
 type payload struct {
 	format sdp.Format
 	coder  coder // nil for telephone events
+	unpack unpacker
 }
 
 // receiver checks the peer's RTP and feeds the jitter buffer. Our own SSRC is as good as any
@@ -42,30 +43,25 @@ type receiver struct {
 }
 
 func (r *receiver) setRate(rate int) {
-	if r.buffer != nil {
+	if rate != r.rate {
 		r.concealedBefore += r.buffer.Concealed()
+		r.source.jitter, r.source.timed = r.source.jitter*float64(rate)/float64(r.rate), false
+		r.rate, r.buffer = rate, jitter.New(rate)
 	}
-	r.rate, r.buffer = rate, jitter.New(rate)
 }
 
-func (r *receiver) adopt(a *sdp.Agreement, now time.Duration) {
+func (r *receiver) adopt(a *sdp.Agreement, coders coders, now time.Duration) {
 	r.gate.expect(a.RTP, now)
 	r.muted = !a.Direction.Receives()
-
-	var payloads []payload
+	r.payloads = r.payloads[:0]
 	for _, f := range a.Incoming {
-		known, ok := r.payload(f.Type)
-		switch {
-		case f.Rate != r.rate:
-		case ok && known.format == f: // its decoder keeps its state
-			payloads = append(payloads, known)
-		case f.IsEvent():
-			payloads = append(payloads, payload{format: f})
-		default:
-			payloads = append(payloads, payload{f, codecFor(f).open()})
+		p := payload{format: f}
+		if !f.IsEvent() {
+			p.coder = coders.of(f)
+			p.unpack = p.coder.unpacker(f)
 		}
+		r.payloads = append(r.payloads, p)
 	}
-	r.payloads = payloads
 }
 
 func (r *receiver) payload(payloadType uint8) (payload, bool) {
@@ -88,29 +84,35 @@ func (r *receiver) receive(d datagram, now time.Duration) {
 		return
 	}
 	kind, known := r.payload(p.PayloadType)
-	sound := known && kind.coder != nil && kind.coder.Samples(p.Payload) > 0
 	event := known && kind.coder == nil && len(p.Payload) >= eventSize
+	newest := !r.source.is(p.SSRC) || int16(p.SequenceNumber-uint16(r.source.highest)) > 0
+	var sound []byte
+	valid := event
+	if kind.coder != nil {
+		sound, valid = kind.unpack(p.Payload, newest)
+	}
 	// Comfort noise and keep-alives (RFC 6263) are not played, but show that the peer is there.
-	if sound || event || d.from == r.gate.signalled {
+	if valid || d.from == r.gate.signalled {
 		r.gate.passed(d.from, p.SSRC, now)
 	}
-	if sound {
+	if valid {
 		r.packets++
-		r.receiveSound(kind.coder, d)
+	} else {
+		r.invalid++
+	}
+	if len(sound) > 0 {
+		r.receiveSound(kind, sound, newest, d)
 		return
 	}
 	if r.source.is(p.SSRC) && r.source.count(p.SequenceNumber) {
 		r.soundless++
 	}
 	if event {
-		r.packets++
 		r.digits.add(p.Payload, p.Timestamp, d.arrival)
-	} else {
-		r.invalid++
 	}
 }
 
-func (r *receiver) receiveSound(decoder jitter.Decoder, d datagram) {
+func (r *receiver) receiveSound(kind payload, sound []byte, newest bool, d datagram) {
 	p := &r.packet
 	switch {
 	case r.source.is(p.SSRC):
@@ -126,7 +128,15 @@ func (r *receiver) receiveSound(decoder jitter.Decoder, d datagram) {
 		r.formerSSRC, r.formerEnd = r.source.ssrc, d.arrival+straggle
 		r.restart()
 	}
-	if r.source.count(p.SequenceNumber) {
+	fresh := r.source.count(p.SequenceNumber)
+	// The peer may change to any format that we have named, at any time (RFC 3264 5.1).
+	if newest && fresh {
+		r.setRate(kind.format.Rate)
+	}
+	if kind.format.Rate != r.rate {
+		return
+	}
+	if fresh {
 		r.source.time(p.Timestamp, ticks(d.arrival, r.rate), r.rate)
 	}
 	// A repeated number may be a sender that stepped back: the buffer knows a duplicate by its time.
@@ -134,8 +144,8 @@ func (r *receiver) receiveSound(decoder jitter.Decoder, d datagram) {
 		r.buffer.Push(jitter.Packet{
 			Sequence:  p.SequenceNumber - r.soundless,
 			Timestamp: p.Timestamp,
-			Payload:   p.Payload,
-			Decoder:   decoder,
+			Payload:   sound,
+			Decoder:   kind.coder,
 		}, d.arrival)
 	}
 }

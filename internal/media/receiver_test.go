@@ -190,6 +190,6 @@ func FuzzReceive(f *testing.F) {
 		for due := frameTime; due < time.Second; due += frameTime {
 			st.stepAt(due)
 		}
-		assert.InDelta(t, fullScale/4, slices.Max(st.frame), 300)
+		assert.InDelta(t, fullScale/4, slices.Max(st.frame[:]), 300)
 	})
 }

@@ -1,6 +1,7 @@
 package media
 
 import (
+	"errors"
 	"math/rand/v2"
 	"time"
 
@@ -28,6 +29,11 @@ type sender struct {
 	follows  time.Duration // when a frame must be due to continue the sound last sent
 	buf      []byte
 
+	bundle  int           // frames in a packet
+	pending []int16       // the sound of the next one
+	began   time.Duration // when its first frame was due
+	marker  bool
+
 	packets, octets int64
 	level           meter
 }
@@ -44,11 +50,16 @@ func newSender(conn netio.PolledConn, keys *keypad) sender {
 	}
 }
 
-func (s *sender) adopt(a *sdp.Agreement) {
-	if s.agreement == nil || s.agreement.Codec != a.Codec {
-		s.coder = codecFor(a.Codec).open()
+func (s *sender) adopt(a *sdp.Agreement, c coder, headers int, now time.Duration) {
+	if old := s.agreement; old != nil {
+		// At a new clock rate the timestamps go on from where they are (RFC 7160 4.2).
+		s.origin += ticks(now, old.Codec.Rate) - ticks(now, a.Codec.Rate)
 	}
-	s.agreement = a
+	bundle := c.adopt(a, headers)
+	if s.agreement == nil || s.agreement.Codec != a.Codec || s.bundle != bundle {
+		s.pending = s.pending[:0]
+	}
+	s.agreement, s.coder, s.bundle = a, c, bundle
 }
 
 // timestamp follows the clock and not the packets, so it stays true across a hold or a stall.
@@ -61,16 +72,32 @@ func (s *sender) sendFrame(frame []int16, due time.Duration, mayDial bool) error
 	a, d := s.agreement, &s.dialler
 	if mayDial && d.advance(due) {
 		if a.Events.IsEvent() {
+			err := s.flush()
 			packet := d.appendEvent(s.buf, a.Events.Rate)
-			return s.send(packet, a.Events.Type, d.began, d.began == due)
+			return errors.Join(err, s.send(packet, a.Events.Type, d.began, d.began == due))
 		}
 		d.tones(frame, a.Codec.Rate)
 	}
 	s.level.add(frame)
-	// The marker tells the peer that sound starts again (RFC 3551 4.1).
-	marker := due != s.follows
-	s.follows = due + frameTime
-	return s.send(s.coder.Encode(s.buf, frame), a.Codec.Type, due, marker)
+	if resumed := due != s.follows; resumed || len(s.pending) == 0 {
+		// The marker tells the peer that sound starts again (RFC 3551 4.1).
+		s.pending, s.began, s.marker = s.pending[:0], due, resumed
+	}
+	s.pending, s.follows = append(s.pending, frame...), due+frameTime
+	if len(s.pending) < s.bundle*len(frame) {
+		return nil
+	}
+	return s.flush()
+}
+
+// flush sends the sound that is pending.
+func (s *sender) flush() error {
+	if len(s.pending) == 0 {
+		return nil
+	}
+	packet := s.coder.encode(s.buf, s.pending, s.began)
+	s.pending = s.pending[:0]
+	return s.send(packet, s.agreement.Codec.Type, s.began, s.marker)
 }
 
 // send fills in the header that packet has left room for.

@@ -33,6 +33,8 @@ type Config struct {
 	Network netio.Network
 	// Local is the address to bind and to name in SDP.
 	Local netip.Addr
+	// Codecs are those to offer and accept.
+	Codecs Codecs
 	// In is what the peer hears; nil is silence.
 	In Source
 	// Out gets what the peer says; nil discards it.
@@ -86,12 +88,12 @@ func Open(config Config) (*Session, error) {
 		stalled: make(chan struct{}),
 		quit:    make(chan struct{}),
 		negotiator: sdp.NewNegotiator(sdp.Local{
-			SessionID:  rand.Uint32() >> 1,
-			RTP:        sockets.rtp.Addr(),
-			Formats:    formats(),
-			PacketTime: frameTime,
-			Bandwidth:  func(f sdp.Format) int { return bandwidth(f, config.Local) },
-
+			SessionID:     rand.Uint32() >> 1,
+			RTP:           sockets.rtp.Addr(),
+			Formats:       config.Codecs.formats(),
+			PacketTime:    frameTime,
+			Bandwidth:     func(f sdp.Format) int { return config.Codecs.bandwidth(f, config.Local) },
+			Agree:         config.Codecs.agree,
 			Preconditions: config.Preconditions,
 		}),
 	}
@@ -165,7 +167,7 @@ func (s *Session) Connect() {
 	s.startLocked()
 }
 
-// Codec returns the name of the codec being sent, such as "PCMA", or "" before one is agreed.
+// Codec returns the name of the codec being sent, such as "AMR-WB", or "" before one is agreed.
 func (s *Session) Codec() string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -220,6 +222,7 @@ func (s *Session) startLocked() {
 // run paces the stream. Frame n is due n frame times after the start, so lateness never adds up.
 func (s *Session) run() {
 	st := newStream(s.config, s.sockets, &s.keypad, s.stalled)
+	defer st.coders.close()
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for due := time.Duration(0); ; due += frameTime {

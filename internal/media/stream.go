@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/ecall-ua/ecall-ua/internal/media/jitter"
 	"github.com/ecall-ua/ecall-ua/internal/sdp"
 )
 
@@ -16,6 +17,7 @@ type stream struct {
 	clock   clock
 	orders  orders
 
+	coders   coders
 	sender   sender
 	receiver receiver
 	reporter reporter
@@ -23,8 +25,8 @@ type stream struct {
 	stalled  chan struct{} // nil once closed
 	expected time.Duration // since when the peer has been expected to send
 
-	rate  int
-	frame []int16
+	begun bool // whether the source has been read
+	frame [wideband * frameTime / time.Second]int16
 	buf   [maxPacket]byte
 	heard meter
 
@@ -32,16 +34,16 @@ type stream struct {
 }
 
 func newStream(config Config, sockets sockets, keys *keypad, stalled chan struct{}) *stream {
-	st := &stream{
+	return &stream{
 		config:   config,
 		sockets:  sockets,
 		clock:    clock{time.Now()},
+		coders:   coders{config.Codecs, map[string]coder{}},
 		sender:   newSender(sockets.rtp, keys),
+		receiver: receiver{rate: narrowband, buffer: jitter.New(narrowband)},
 		reporter: newReporter(),
 		stalled:  stalled,
 	}
-	st.setRate(narrowband)
-	return st
 }
 
 // step does the work of the frame that is due at that time. Sending comes first, to keep it regular.
@@ -71,48 +73,55 @@ func (o orders) expectsPeer() bool {
 }
 
 func (st *stream) adopt(a *sdp.Agreement, due time.Duration) {
-	if a.Codec.Rate != st.rate {
-		st.setRate(a.Codec.Rate)
+	if st.receiver.packets == 0 { // from then on the peer's packets decide
+		st.receiver.setRate(a.Codec.Rate)
 	}
 	if old := st.orders.agreement; old == nil || old.RTP != a.RTP {
 		st.expected = due
 	}
-	st.sender.adopt(a)
-	st.receiver.adopt(a, due)
-}
-
-func (st *stream) setRate(rate int) {
-	st.rate, st.frame = rate, make([]int16, ticks(frameTime, rate))
-	st.receiver.setRate(rate)
+	st.sender.adopt(a, st.coders.of(a.Codec), headerSize(st.config.Local), due)
+	st.receiver.adopt(a, st.coders, due)
 }
 
 // speak reads the source even on hold, so that live sound does not pile up.
 func (st *stream) speak(due time.Duration) {
-	clear(st.frame)
+	a := st.orders.agreement
+	frame := st.frame[:ticks(frameTime, a.Codec.Rate)]
+	clear(frame)
 	if st.orders.connected && st.config.In != nil {
-		if err := st.config.In.ReadAudio(st.frame, st.rate); err != nil {
-			clear(st.frame)
-			if errors.Is(err, io.EOF) {
-				st.config.In = nil
-			} else {
-				st.inFailed.once(st.config.Logger, "audio input failed; sending silence", err)
-			}
-		}
+		st.read(frame, a.Codec.Rate)
 	}
-	if a := st.orders.agreement; a.Direction.Sends() && a.RTP.IsValid() {
-		err := st.sender.sendFrame(st.frame, due, st.orders.connected)
+	if a.Direction.Sends() && a.RTP.IsValid() {
+		err := st.sender.sendFrame(frame, due, st.orders.connected)
 		st.rtpFailed.once(st.config.Logger, "cannot send audio", err)
 	}
 }
 
-func (st *stream) listen(due time.Duration) {
-	for d := range drain(st.sockets.rtp, st.buf[:], st.clock) {
-		st.receiver.receive(d, due)
+func (st *stream) read(frame []int16, rate int) {
+	if in, ok := st.config.In.(Rewinder); ok && !st.begun {
+		in.Rewind()
 	}
-	st.receiver.buffer.Pull(st.frame, due)
-	st.heard.add(st.frame)
+	st.begun = true
+	if err := st.config.In.ReadAudio(frame, rate); err != nil {
+		clear(frame)
+		if errors.Is(err, io.EOF) {
+			st.config.In = nil
+		} else {
+			st.inFailed.once(st.config.Logger, "audio input failed; sending silence", err)
+		}
+	}
+}
+
+func (st *stream) listen(due time.Duration) {
+	r := &st.receiver
+	for d := range drain(st.sockets.rtp, st.buf[:], st.clock) {
+		r.receive(d, due)
+	}
+	frame := st.frame[:ticks(frameTime, r.rate)]
+	r.buffer.Pull(frame, due)
+	st.heard.add(frame)
 	if st.config.Out != nil {
-		err := st.config.Out.WriteAudio(st.frame, st.rate)
+		err := st.config.Out.WriteAudio(frame, r.rate)
 		st.outFailed.once(st.config.Logger, "audio output failed; the call goes on", err)
 	}
 }
@@ -136,7 +145,7 @@ func (st *stream) stats() Stats {
 		Strangers:       r.strangers,
 		Invalid:         r.invalid,
 		ConcealedFrames: r.concealedBefore + r.buffer.Concealed(),
-		Jitter:          duration(int64(r.source.jitter), st.rate),
+		Jitter:          duration(int64(r.source.jitter), r.rate),
 		Delay:           r.buffer.Delay(),
 		RoundTrip:       st.reporter.roundTrip,
 		Digits:          r.digits.text,

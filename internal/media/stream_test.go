@@ -41,7 +41,7 @@ type looped struct{ *stream }
 func loop(sockets sockets, peer netip.AddrPort) looped {
 	st := newStream(Config{In: Tone(440), Out: NewEcho(), Timeout: time.Minute}, sockets, new(keypad), make(chan struct{}))
 	agreed := &sdp.Agreement{
-		RTP: peer, RTCP: netip.AddrPortFrom(peer.Addr(), peer.Port()+1), Codec: formats()[0], Incoming: formats(),
+		RTP: peer, RTCP: netip.AddrPortFrom(peer.Addr(), peer.Port()+1), Codec: Codecs{}.formats()[0], Incoming: Codecs{}.formats(),
 	}
 	st.obey(orders{agreement: agreed, connected: true}, 0)
 	return looped{st}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+	"time"
 )
 
 // Direction is what the author of a description is willing to do on a stream.
@@ -45,6 +46,9 @@ type Format struct {
 	Rate     int
 	Channels int
 	Params   string // the text of a=fmtp
+	// Mobile marks a codec of ours that brings the other lines of TS 26.114 with it: the RTCP
+	// bandwidths and a=maxptime.
+	Mobile bool
 }
 
 // String returns the format as a=rtpmap spells it, or its number if it has no name.
@@ -73,6 +77,9 @@ type audio struct {
 	direction Direction
 	formats   []Format
 	status    peerStatus
+	// What the peer wants to receive, each zero if it does not say.
+	packetTime time.Duration
+	bandwidth  int
 }
 
 // stream is one m= section. Those that we cannot use keep their place, because an answer must

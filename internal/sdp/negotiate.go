@@ -19,6 +19,9 @@ type Local struct {
 	PacketTime time.Duration
 	// Bandwidth returns the kbit/s that a codec needs, headers included.
 	Bandwidth func(Format) int
+	// Agree returns the parameters with which one of our formats serves as the peer's of the same
+	// encoding, if it can. Nil keeps ours, whatever the peer's are.
+	Agree func(ours, theirs Format) (params string, ok bool)
 	// Preconditions puts QoS preconditions (RFC 3312) into the first offer.
 	Preconditions bool
 }
@@ -34,6 +37,10 @@ type Agreement struct {
 	Codec, Events Format
 	// Incoming lists the formats that may arrive, each number once.
 	Incoming []Format
+	// PacketTime and Bandwidth, in kbit/s, are what the peer wants to receive. Each is zero if it
+	// does not say.
+	PacketTime time.Duration
+	Bandwidth  int
 }
 
 // Held reports whether the stream is anything less than two-way.
@@ -46,6 +53,7 @@ type Negotiator struct {
 	ours    int         // the index in layout of the stream that we use
 	offered bool
 	qos     preconditions
+	noRTCP  bool // the peer has turned it off
 	version uint64
 	last    string // what we last wrote below the o= line
 }
@@ -80,8 +88,13 @@ func (n *Negotiator) Accept(answer []byte) (Agreement, error) {
 		return Agreement{}, fmt.Errorf("unusable SDP answer: %w", err)
 	}
 	n.qos.accept(streams[chosen].audio.status)
+	n.noRTCP = !streams[chosen].audio.rtcp.IsValid()
 	// The peer should send under our numbers (RFC 3264 5.1), but some use their own.
-	agreed.Incoming = union(n.local.Formats, agreed.Incoming)
+	// Some also keep our number and change the parameters, and then send as they have said.
+	changed := slices.DeleteFunc(slices.Clone(agreed.Incoming), func(f Format) bool {
+		return !slices.ContainsFunc(n.local.Formats, func(ours Format) bool { return ours.Type == f.Type && ours.Matches(f) })
+	})
+	agreed.Incoming = union(changed, n.local.Formats, agreed.Incoming)
 	return agreed, nil
 }
 
@@ -99,10 +112,11 @@ func (n *Negotiator) Answer(offer []byte) ([]byte, Agreement, error) {
 	if agreed.Events.IsEvent() {
 		formats = append(formats, agreed.Events)
 	}
-	n.local.Formats = renumber(n.local.Formats, union(formats, agreed.Incoming), streams[chosen].audio.formats)
+	n.local.Formats = n.renumber(union(formats, agreed.Incoming), streams[chosen].audio.formats)
 	// Packets in the old codec are still on their way (RFC 3264 8.3.2).
 	agreed.Incoming = union(agreed.Incoming, n.local.Formats)
 	n.qos.answer(streams[chosen].audio.status)
+	n.noRTCP = !streams[chosen].audio.rtcp.IsValid()
 	return n.write(formats, agreed.Direction, true), agreed, nil
 }
 
@@ -130,7 +144,10 @@ func (n *Negotiator) agree(s stream) (Agreement, error) {
 		return Agreement{}, s.unusable
 	}
 	peer := s.audio
-	agreed := Agreement{Direction: peer.direction.reverse(), Incoming: n.common(peer.formats)}
+	agreed := Agreement{
+		Direction: peer.direction.reverse(), Incoming: n.common(peer.formats),
+		PacketTime: peer.packetTime, Bandwidth: peer.bandwidth,
+	}
 
 	// An unspecified address gets neither RTP nor RTCP (RFC 3264 8.4).
 	if theirs, ours := peer.rtp.Addr(), n.local.RTP.Addr(); !theirs.IsUnspecified() {
@@ -157,21 +174,33 @@ func (n *Negotiator) agree(s stream) (Agreement, error) {
 func (n *Negotiator) common(theirs []Format) []Format {
 	var common []Format
 	for _, f := range theirs {
-		if i := slices.IndexFunc(n.local.Formats, f.Matches); i >= 0 {
-			ours := n.local.Formats[i]
-			ours.Type = f.Type
-			common = append(common, ours)
+		for _, ours := range n.local.Formats {
+			if both, ok := n.serve(ours, f); ok {
+				common = append(common, both)
+				break
+			}
 		}
 	}
 	return common
 }
 
+// serve returns one of our formats as it would be to match the peer's, if it can.
+func (n *Negotiator) serve(ours, theirs Format) (Format, bool) {
+	ok := ours.Matches(theirs)
+	if ok && n.local.Agree != nil {
+		ours.Params, ok = n.local.Agree(ours, theirs)
+	}
+	ours.Type = theirs.Type
+	return ours, ok
+}
+
 // renumber moves our formats to the numbers agreed for them, and the rest off any number that the
 // peer uses, so that a later offer gives no number a second meaning (RFC 3264 8.3.2).
-func renumber(ours, agreed, theirs []Format) []Format {
-	ours = slices.Clone(ours)
+func (n *Negotiator) renumber(agreed, theirs []Format) []Format {
+	ours := slices.Clone(n.local.Formats)
 	for i, f := range ours {
-		if j := slices.IndexFunc(agreed, f.Matches); j >= 0 {
+		serves := func(g Format) bool { _, ok := n.serve(f, g); return ok }
+		if j := slices.IndexFunc(agreed, serves); j >= 0 {
 			ours[i].Type = agreed[j].Type
 			continue
 		}
@@ -205,7 +234,7 @@ func list(formats []Format) string {
 	if len(names) == 0 {
 		return "none"
 	}
-	return strings.Join(names, " ")
+	return strings.Join(slices.Compact(names), " ")
 }
 
 func family(addr netip.Addr) string {

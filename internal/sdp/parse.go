@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	pion "github.com/pion/sdp/v3"
 )
@@ -61,6 +62,12 @@ func parseAudio(line mediaLine, session *pion.SessionDescription, media *pion.Me
 		direction: parseDirection(slices.Concat(session.Attributes, media.Attributes)),
 		formats:   parseFormats(line.formats, media.Attributes),
 		status:    parseStatus(media.Attributes),
+	}
+	a.packetTime = parsePacketTime(media.Attributes)
+	for _, b := range media.Bandwidth {
+		if b.Type == "AS" {
+			a.bandwidth = int(min(b.Bandwidth, math.MaxInt32))
+		}
 	}
 	if wantsReports(slices.Concat(session.Bandwidth, media.Bandwidth)) {
 		a.rtcp = parseRTCP(a.rtp, media.Attributes)
@@ -155,6 +162,18 @@ func numberOr(text string, absent int) int {
 		return 0
 	}
 	return int(n)
+}
+
+// parsePacketTime returns a=ptime, held to a=maxptime.
+func parsePacketTime(attributes []pion.Attribute) time.Duration {
+	ms := 0
+	for _, value := range values(attributes, "ptime") {
+		ms = numberOr(value, 0)
+	}
+	for _, value := range values(attributes, "maxptime") {
+		ms = min(ms, numberOr(value, 0))
+	}
+	return time.Duration(ms) * time.Millisecond
 }
 
 // wantsReports is false if both RTCP bandwidths are zero (RFC 3556 2).

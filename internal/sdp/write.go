@@ -2,6 +2,13 @@ package sdp
 
 import "fmt"
 
+const (
+	// reportBandwidth is in bit/s. It all goes to the receivers' share, which senders use too when
+	// theirs is zero (TS 26.114 annex A).
+	reportBandwidth = 2000
+	maxPacketTime   = 240 // ms
+)
+
 // write returns our description of the session. Its version rises only if it differs from the
 // last one (RFC 3264 8).
 func (n *Negotiator) write(formats []Format, direction Direction, answering bool) []byte {
@@ -11,7 +18,7 @@ func (n *Negotiator) write(formats []Format, direction Direction, answering bool
 		connection = "IN IP4 " + addr.String()
 	}
 
-	body := fmt.Appendf(make([]byte, 0, 256), "s=-\r\nc=%s\r\nt=0 0\r\n", connection)
+	body := fmt.Appendf(make([]byte, 0, 1024), "s=-\r\nc=%s\r\nt=0 0\r\n", connection)
 	for i, line := range n.layout {
 		if i == n.ours {
 			body = n.appendAudio(body, line.profile, formats, direction)
@@ -29,21 +36,31 @@ func (n *Negotiator) write(formats []Format, direction Direction, answering bool
 
 func (n *Negotiator) appendAudio(b []byte, profile string, formats []Format, direction Direction) []byte {
 	b = fmt.Appendf(b, "m=audio %d %s", n.local.RTP.Port(), profile)
-	bandwidth := 0
+	bandwidth, mobile := 0, false
 	for _, f := range formats {
 		b = fmt.Appendf(b, " %d", f.Type)
+		mobile = mobile || f.Mobile
 		if !f.IsEvent() {
 			bandwidth = max(bandwidth, n.local.Bandwidth(f))
 		}
 	}
 	b = fmt.Appendf(b, "\r\nb=AS:%d\r\n", bandwidth)
+	if n.noRTCP {
+		b = append(b, "b=RS:0\r\nb=RR:0\r\n"...)
+	} else if mobile {
+		b = fmt.Appendf(b, "b=RS:0\r\nb=RR:%d\r\n", reportBandwidth)
+	}
 	for _, f := range formats {
 		b = fmt.Appendf(b, "a=rtpmap:%d %s\r\n", f.Type, f)
 		if f.Params != "" {
 			b = fmt.Appendf(b, "a=fmtp:%d %s\r\n", f.Type, f.Params)
 		}
 	}
-	return fmt.Appendf(b, "a=ptime:%d\r\na=%s\r\n", n.local.PacketTime.Milliseconds(), direction)
+	b = fmt.Appendf(b, "a=ptime:%d\r\n", n.local.PacketTime.Milliseconds())
+	if mobile {
+		b = fmt.Appendf(b, "a=maxptime:%d\r\n", maxPacketTime)
+	}
+	return fmt.Appendf(b, "a=%s\r\n", direction)
 }
 
 // appendRefusal writes a stream with port 0. The grammar still wants one format (RFC 3264 6).

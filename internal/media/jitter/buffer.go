@@ -22,6 +22,8 @@ const (
 	maxDelay = 500 * time.Millisecond // how long any packet waits at most
 	maxLead  = 200 * time.Millisecond // a packet that is this much faster than all others has a new timestamp base
 
+	maxRepeat = 300 * time.Millisecond // how far back a packet's redundant frames may reach
+
 	quietPeak = 256 // -42 dBFS: nobody misses such a frame
 	patience  = 100 // frames to wait for a quiet one, to shed one frame of lag
 	haste     = 5   // the same, to shed more
@@ -33,6 +35,16 @@ type Decoder interface {
 	Samples(payload []byte) int
 	// Decode fills pcm, whose length is what Samples returned.
 	Decode(pcm []int16, payload []byte)
+}
+
+// FrameDecoder is a [Decoder] whose payloads hold whole frames, each of which builds on the last.
+// It gets no frame twice, though packets may repeat them, and it fills its own gaps.
+type FrameDecoder interface {
+	Decoder
+	// Skip returns a payload without its first frames.
+	Skip(payload []byte, frames int) []byte
+	// Conceal makes up a frame that has not come, whether it was lost or never sent.
+	Conceal(pcm []int16)
 }
 
 // Packet is an RTP packet of sound.
@@ -71,6 +83,8 @@ type Buffer struct {
 	concealed int64
 	concealer concealer
 	spare     []int16
+	madeUp    []int16 // a FrameDecoder's last concealed frame
+	unused    []int16 // the end of it
 }
 
 // New returns an empty buffer for a clock rate in hertz.
@@ -78,7 +92,7 @@ func New(rate int) *Buffer {
 	b := &Buffer{rate: int64(rate), queue: make([]entry, 0, capacity), concealer: newConcealer(rate)}
 	b.frame = b.samples(FrameTime)
 	b.history.period = b.samples(bucketTime)
-	b.spare = make([]int16, b.frame)
+	b.spare, b.madeUp = make([]int16, b.frame), make([]int16, b.frame)
 	return b
 }
 
@@ -100,6 +114,13 @@ func (b *Buffer) Concealed() int64 { return (b.concealed + b.frame - 1) / b.fram
 // Push copies a packet into the buffer.
 func (b *Buffer) Push(p Packet, arrival time.Duration) {
 	length := int64(p.Decoder.Samples(p.Payload))
+	if b.tied && int16(p.Sequence-b.newest.Sequence) > 0 {
+		// Frames that are only repeated must not pass for late ones, and so add delay.
+		had := b.newest.end - b.newest.start - int64(int32(p.Timestamp-b.newest.Timestamp))
+		if had <= b.samples(maxRepeat) {
+			length -= b.skip(&p, min(had, length))
+		}
+	}
 	if length == 0 {
 		return
 	}
@@ -127,6 +148,18 @@ func (b *Buffer) Push(p Packet, arrival time.Duration) {
 	if e.end > max(b.played, b.playing.end) {
 		b.insert(e)
 	}
+}
+
+// skip takes up to that many samples off the front of a FrameDecoder's packet, and says how many.
+func (b *Buffer) skip(p *Packet, samples int64) int64 {
+	decoder, ok := p.Decoder.(FrameDecoder)
+	if !ok || samples < b.frame {
+		return 0
+	}
+	samples = b.roundDown(samples)
+	p.Payload = decoder.Skip(p.Payload, int(samples/b.frame))
+	p.Timestamp += uint32(samples)
+	return samples
 }
 
 // place finds where a packet starts on the timeline, if it belongs there at all.

@@ -69,8 +69,20 @@ func (b *Buffer) render(out []int16) {
 }
 
 func (b *Buffer) fill(out []int16) {
-	b.concealer.fill(out)
 	b.filled += int64(len(out))
+	decoder, ok := b.playing.Decoder.(FrameDecoder)
+	if !ok {
+		b.concealer.fill(out)
+		return
+	}
+	for len(out) > 0 {
+		if len(b.unused) == 0 {
+			decoder.Conceal(b.madeUp)
+			b.unused = b.madeUp
+		}
+		n := copy(out, b.unused)
+		out, b.unused = out[n:], b.unused[n:]
+	}
 }
 
 func (b *Buffer) play(out []int16) {
@@ -88,6 +100,8 @@ func (b *Buffer) decode(e entry) {
 			b.concealer.endPause()
 		}
 	}
+	e.start += b.skip(&e.Packet, min(b.playing.end, e.end)-e.start)
+	b.unused = nil
 	length := int(e.end - e.start)
 	b.pcm = slices.Grow(b.pcm[:0], length)[:length]
 	e.Decoder.Decode(b.pcm, e.Payload)

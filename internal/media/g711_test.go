@@ -25,17 +25,17 @@ func interval(law string, code byte) (level, halfStep int) {
 }
 
 func TestG711(t *testing.T) {
-	for _, c := range codecs() {
-		law, coder, pcm := c.format.Name, c.open(), make([]int16, 1)
+	for _, c := range []compander{aLaw(), muLaw()} {
+		law, coder, pcm := c.name, c.open(), make([]int16, 1)
 		for code := range 256 {
 			coder.Decode(pcm, []byte{byte(code)})
 			level, _ := interval(law, byte(code))
 			require.EqualValues(t, level, pcm[0], "%s code %#x", law, code)
 		}
-		top, _ := interval(law, coder.Encode(nil, []int16{math.MaxInt16})[0])
+		top, _ := interval(law, coder.encode(nil, []int16{math.MaxInt16}, 0)[0])
 		require.Greater(t, top, 32000)
 		for sample := math.MinInt16; sample <= math.MaxInt16; sample++ {
-			level, halfStep := interval(law, coder.Encode(nil, []int16{int16(sample)})[0])
+			level, halfStep := interval(law, coder.encode(nil, []int16{int16(sample)}, 0)[0])
 			if miss := min(max(sample, -top), top) - level; max(miss, -miss) > halfStep {
 				t.Fatalf("%s codes %d as %d", law, sample, level)
 			}
