@@ -7,6 +7,8 @@ import (
 	"io"
 	"os"
 	"sync"
+
+	"github.com/ecall-ua/ecall-ua/internal/resample"
 )
 
 const readAhead = 16 << 10
@@ -17,7 +19,7 @@ type Reader struct {
 	file      io.Closer
 	format    format
 	sound     *bufio.Reader
-	resampler *resampler
+	resampler *resample.Resampler
 	ended     bool
 }
 
@@ -57,15 +59,15 @@ func newReader(file io.ReaderAt, size int64) (*Reader, error) {
 func (r *Reader) ReadAudio(samples []int16, rate int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.resampler == nil || r.resampler.to != rate {
-		r.resampler, r.ended = newResampler(r.format.rate, rate), false
+	if !r.resampler.Converts(r.format.rate, rate) {
+		r.resampler, r.ended = resample.New(r.format.rate, rate), false
 	}
-	n := r.resampler.read(samples)
+	n := r.resampler.Read(samples)
 	for n < len(samples) && !r.ended {
-		if err := r.feed(len(samples) - n); err != nil {
+		if err := r.feed(len(samples)-n, rate); err != nil {
 			return err
 		}
-		n += r.resampler.read(samples[n:])
+		n += r.resampler.Read(samples[n:])
 	}
 	clear(samples[n:])
 	if n == 0 && r.ended {
@@ -75,10 +77,10 @@ func (r *Reader) ReadAudio(samples []int16, rate int) error {
 }
 
 // feed gives the resampler about as much as makes that many samples, with the channels mixed.
-func (r *Reader) feed(samples int) error {
+func (r *Reader) feed(samples, rate int) error {
 	f := r.format
 	block := f.channels * f.width
-	blocks := min(int64(samples)*int64(f.rate)/int64(r.resampler.to), int64(readAhead/block))
+	blocks := min(int64(samples)*int64(f.rate)/int64(rate), int64(readAhead/block))
 	data, err := r.sound.Peek(max(1, int(blocks)) * block)
 	data = data[:len(data)/block*block]
 	for at := 0; at < len(data); at += block {
@@ -86,11 +88,11 @@ func (r *Reader) feed(samples int) error {
 		for channel := range f.channels {
 			sum += f.decode(data[at+channel*f.width:])
 		}
-		r.resampler.write(sum / float32(f.channels))
+		r.resampler.Write(sum / float32(f.channels))
 	}
 	_, _ = r.sound.Discard(len(data)) // cannot fail after Peek
 	if errors.Is(err, io.EOF) {
-		r.resampler.flush()
+		r.resampler.Flush()
 		r.ended = true
 		return nil
 	}

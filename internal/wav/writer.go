@@ -7,6 +7,8 @@ import (
 	"math"
 	"os"
 	"sync"
+
+	"github.com/ecall-ua/ecall-ua/internal/resample"
 )
 
 const (
@@ -25,7 +27,7 @@ type Writer struct {
 	mu        sync.Mutex
 	file      *os.File
 	rate      int
-	resampler *resampler
+	resampler *resample.Resampler
 	pending   []byte
 	written   int64 // bytes of sound
 	header    [headerSize]byte
@@ -55,12 +57,12 @@ func (w *Writer) WriteAudio(samples []int16, rate int) error {
 	if w.resampler == nil {
 		w.rate = rate
 	}
-	if w.resampler == nil || w.resampler.from != rate {
+	if !w.resampler.Converts(rate, w.rate) {
 		w.finishRate()
-		w.resampler = newResampler(rate, w.rate)
+		w.resampler = resample.New(rate, w.rate)
 	}
 	for _, sample := range samples {
-		w.resampler.write(float32(sample))
+		w.resampler.Write(float32(sample))
 	}
 	w.convert()
 	if len(w.pending) < 2*w.rate/flushesPerSecond {
@@ -79,7 +81,7 @@ func (w *Writer) Close() error {
 
 func (w *Writer) finishRate() {
 	if w.resampler != nil {
-		w.resampler.flush()
+		w.resampler.Flush()
 		w.convert()
 	}
 }
@@ -87,7 +89,7 @@ func (w *Writer) finishRate() {
 func (w *Writer) convert() {
 	var samples [256]int16
 	for n := len(samples); n == len(samples); {
-		n = w.resampler.read(samples[:])
+		n = w.resampler.Read(samples[:])
 		for _, sample := range samples[:n] {
 			w.pending = binary.LittleEndian.AppendUint16(w.pending, uint16(sample))
 		}

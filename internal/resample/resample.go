@@ -1,4 +1,5 @@
-package wav
+// Package resample converts sound from one sampling rate to another.
+package resample
 
 import "math"
 
@@ -11,9 +12,9 @@ const (
 	maxPhases = 640
 )
 
-// resampler converts a sampling rate with a Blackman-windowed sinc filter. It adds no shift in
+// Resampler converts a sampling rate with a Blackman-windowed sinc filter. It adds no shift in
 // time, and changes nothing if the rates are equal.
-type resampler struct {
+type Resampler struct {
 	from, to int
 	reach    int         // input samples to each side of an output sample
 	filters  [][]float32 // by phase, each made when first needed
@@ -21,8 +22,9 @@ type resampler struct {
 	phase    int         // how far the next output is past input[reach], in 1/to of a sample
 }
 
-func newResampler(from, to int) *resampler {
-	r := &resampler{from: from, to: to}
+// New returns a resampler between two rates in hertz.
+func New(from, to int) *Resampler {
+	r := &Resampler{from: from, to: to}
 	if from != to {
 		r.reach = (lobes*max(from, to) + to - 1) / to
 	}
@@ -31,13 +33,18 @@ func newResampler(from, to int) *resampler {
 	return r
 }
 
-func (r *resampler) write(sample float32) { r.input = append(r.input, sample) }
+// Converts reports whether r, which may be nil, is for these rates.
+func (r *Resampler) Converts(from, to int) bool { return r != nil && r.from == from && r.to == to }
 
-// flush ends the input, so that its last samples can be read.
-func (r *resampler) flush() { r.input = append(r.input, make([]float32, r.reach)...) }
+// Write takes the next sample.
+func (r *Resampler) Write(sample float32) { r.input = append(r.input, sample) }
 
-// read converts as much as the input allows, and returns the number of samples.
-func (r *resampler) read(out []int16) int {
+// Flush pads the input, so that all of it can be read. At the start it instead delays the sound, by
+// as much as lets each later write be read at once.
+func (r *Resampler) Flush() { r.input = append(r.input, make([]float32, r.reach)...) }
+
+// Read converts as much as the input allows, and returns the number of samples.
+func (r *Resampler) Read(out []int16) int {
 	n, at := 0, 0
 	for ; n < len(out) && at+2*r.reach < len(r.input); n++ {
 		filter := r.filter()
@@ -55,7 +62,7 @@ func (r *resampler) read(out []int16) int {
 	return n
 }
 
-func (r *resampler) filter() []float32 {
+func (r *Resampler) filter() []float32 {
 	i := r.phase * len(r.filters) / r.to
 	if r.filters[i] == nil {
 		r.filters[i] = r.design(float64(i) / float64(len(r.filters)))
@@ -64,7 +71,7 @@ func (r *resampler) filter() []float32 {
 }
 
 // design returns the filter for an output that lies offset samples past the middle of its input.
-func (r *resampler) design(offset float64) []float32 {
+func (r *Resampler) design(offset float64) []float32 {
 	if r.from == r.to {
 		return []float32{1}
 	}
