@@ -90,21 +90,12 @@ func sameState(a, b *netlink.XfrmState) bool {
 // stateName and policyName spell what makes an entry unique in the kernel, and give the same for
 // an entry that was read back. Other processes rely on the spelling: see [tables].
 func stateName(s *netlink.XfrmState) string {
-	return fmt.Sprintf("state %d to %s", uint32(s.Spi), spell(s.Dst))
+	return fmt.Sprintf("state %d to %s", uint32(s.Spi), s.Dst)
 }
 
 func policyName(p *netlink.XfrmPolicy) string {
 	if p.Dir == netlink.XFRM_DIR_IN {
-		return fmt.Sprintf("policy for %s port %d", spell(p.Dst.IP), p.DstPort)
+		return fmt.Sprintf("policy for %s port %d", p.Dst.IP, p.DstPort)
 	}
-	return fmt.Sprintf("policy from %s port %d to %s port %d", spell(p.Src.IP), p.SrcPort, spell(p.Dst.IP), p.DstPort)
-}
-
-// spell writes an address as netlink reads it back, which takes an IPv6 address that ends in 96
-// zero bits for IPv4.
-func spell(ip net.IP) string {
-	if len(ip) == net.IPv6len && bytes.Equal(ip[net.IPv4len:], net.IPv6zero[net.IPv4len:]) {
-		ip = ip[:net.IPv4len]
-	}
-	return ip.String()
+	return fmt.Sprintf("policy from %s port %d to %s port %d", p.Src.IP, p.SrcPort, p.Dst.IP, p.DstPort)
 }

@@ -118,13 +118,22 @@ func check(set secagree.Associations) error {
 	if !slices.Contains(secagree.Supported(), set.Algorithms) {
 		return fmt.Errorf("the IPsec algorithms %s are not supported", set.Algorithms)
 	}
-	concrete := func(end netip.AddrPort) bool { return end.IsValid() && !end.Addr().IsUnspecified() && end.Port() != 0 }
 	for _, a := range slices.Concat(set.In[:], set.Out[:]) {
-		if !concrete(a.From) || !concrete(a.To) || a.From.Addr().Is4() != a.To.Addr().Is4() {
+		if !definite(a.From) || !definite(a.To) || a.From.Addr().Is4() != a.To.Addr().Is4() {
 			return fmt.Errorf("IPsec from %s to %s needs two definite addresses of one family, with ports", a.From, a.To)
 		}
 	}
 	return nil
+}
+
+// definite also refuses an IPv6 address that ends in 96 zero bits. No host has one (RFC 4291
+// 2.6.1), and package netlink would read it back as IPv4, so that it could not be swept.
+func definite(end netip.AddrPort) bool {
+	addr := end.Addr()
+	if addr.Is6() && netip.PrefixFrom(addr, 32).Masked().Addr() == addr {
+		return false
+	}
+	return addr.IsValid() && !addr.IsUnspecified() && end.Port() != 0
 }
 
 // undoList takes back additions, the last first.
