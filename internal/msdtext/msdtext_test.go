@@ -188,3 +188,17 @@ Additional data  none
 	assert.Contains(t, odd, "unknown (sent as 200, which is out of range)")
 	assert.Contains(t, odd, "OID 1, empty")
 }
+
+func TestDescribeCrashData(t *testing.T) {
+	assert.Contains(t, describe(t, `{"additional": {"oid": "8.1", "hex": "0834FF7F80"}}`), `Additional data  OID 8.1, hex 0834FF7F80
+Impact           front
+Rollover         unknown
+Delta-v          X 0, Y 0 (range limit 126)
+`)
+	assert.Contains(t, describe(t, `{"additional": {"oid": "8.1", "hex": "5619694240"}}`), `
+Impact           non-driver side
+Rollover         yes
+Delta-v          X -45, Y 10 (range limit 125)
+`)
+	assert.NotContains(t, describe(t, `{"additional": {"oid": "8.2", "hex": "0834FF7F80"}}`), "Impact")
+}
