@@ -32,14 +32,14 @@ type satelliteClock struct {
 	streak            int
 }
 
-func (c *satelliteClock) observe(reported, now time.Time) {
-	if !plausible(reported) || reported.Unix() == c.latest.time.Unix() {
+func (c *satelliteClock) observe(r report, now time.Time) {
+	if !plausible(r.time) || r.time.Unix() == c.latest.time.Unix() {
 		return
 	}
-	if reported.Sub(c.latest.at(now)).Abs() > maxJitter {
+	if r.maybeReplayed || r.time.Sub(c.latest.at(now)).Abs() > maxJitter {
 		c.streak = 0
 	}
-	c.latest, c.streak = reading{reported, now}, min(c.streak+1, confirmations)
+	c.latest, c.streak = reading{r.time, now}, min(c.streak+1, confirmations)
 	if c.streak == confirmations {
 		c.confirmed = c.latest
 	}

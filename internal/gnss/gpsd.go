@@ -3,6 +3,7 @@ package gnss
 import (
 	"encoding/json"
 	"math"
+	"strings"
 	"time"
 )
 
@@ -55,7 +56,9 @@ func (d *gpsdDecoder) decode(line []byte) (report, bool) {
 		d.epochs = epochs{}
 		return r, true
 	}
-	r.time = at.UTC()
+	// gpsfake feeds gpsd through a pseudo-terminal, and gpsd takes an old log's date for a missed
+	// rollover: it reports 2011 as 2030.
+	r.time, r.maybeReplayed = at.UTC(), strings.HasPrefix(m.Device, "/dev/pts/")
 	return d.epochs.place(r, at.Sub(at.Truncate(day))), true
 }
 

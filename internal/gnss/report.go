@@ -28,7 +28,8 @@ type report struct {
 	latitude, longitude float64
 	accuracy            float64 // m at 95 %, 0 if unknown
 	velocity
-	time time.Time // zero if unknown
+	time          time.Time // zero if unknown
+	maybeReplayed bool
 
 	amends bool          // the last report with a position was of the same epoch
 	step   time.Duration // since that report by the receiver's clock, 0 if unknown

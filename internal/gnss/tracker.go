@@ -56,9 +56,10 @@ type sample struct {
 	arrived time.Time     // on the monotonic clock too
 	offset  time.Duration // after the first fix; unlike arrived, right for fixes that came in a burst
 
-	vouched bool
-	radius  float64 // m of doubt on arrival
-	speed   float64 // m/s
+	fromHost bool
+	vouched  bool
+	radius   float64 // m of doubt on arrival
+	speed    float64 // m/s
 }
 
 // trusted tells whether the vehicle must still be near s.
@@ -117,10 +118,8 @@ func (t *Tracker) Put(fix msdbody.Fix) {
 	if !fix.HasPosition() {
 		return
 	}
-	s := sample{latitude: fix.Latitude, longitude: fix.Longitude, arrived: time.Now(), vouched: fix.Trusted, speed: assumedSpeed}
-	if fix.Accuracy > 0 {
-		s.accuracy = fix.Accuracy
-	}
+	s := sample{latitude: fix.Latitude, longitude: fix.Longitude, accuracy: newAccuracy(fix.Accuracy), arrived: time.Now()}
+	s.fromHost, s.vouched, s.speed = true, fix.Trusted, assumedSpeed
 	s.radius = cmp.Or(s.accuracy, assumedAccuracy)
 	t.add(s, 0)
 	t.settle()
@@ -137,6 +136,9 @@ func (t *Tracker) observe(r report) {
 	now := time.Now()
 	amends := r.amends && t.count > 0
 	if amends {
+		if t.samples[0].fromHost {
+			return // the fix to amend is no longer the newest
+		}
 		now = t.samples[0].arrived
 	}
 	s := sample{latitude: r.latitude, longitude: r.longitude, accuracy: r.accuracy, arrived: now, speed: assumedSpeed}
@@ -147,7 +149,7 @@ func (t *Tracker) observe(r report) {
 	switch r.quality {
 	case measured:
 		s.vouched, t.satellites = true, now
-		t.clock.observe(r.time, now)
+		t.clock.observe(r, now)
 	case reckoned:
 		s.vouched = !t.satellites.IsZero()
 		s.radius += reckoningDrift * now.Sub(t.satellites).Seconds()
