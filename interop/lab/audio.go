@@ -1,0 +1,72 @@
+//go:build interop
+
+package lab
+
+import (
+	"errors"
+	"io"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/stretchr/testify/require"
+	"github.com/zaf/g711"
+
+	"github.com/ecall-ua/ecall-ua/internal/wav"
+)
+
+const (
+	rate         = 8000
+	frameSamples = rate / 50
+)
+
+// Sound is a second of noise that A-law carries without loss, so an echo must match it exactly.
+type Sound struct {
+	Path string // a WAV file
+	PCMA []byte
+
+	lab     *Lab
+	samples []int16
+}
+
+// Sound makes the sound and its file.
+func (l *Lab) Sound() Sound {
+	l.t.Helper()
+	s := Sound{Path: l.Path("sound.wav"), lab: l}
+	random := rand.New(rand.NewPCG(1, 12))
+	for range rate {
+		code := byte(random.Uint32())
+		s.PCMA, s.samples = append(s.PCMA, code), append(s.samples, g711.DecodeAlawFrame(code))
+	}
+	file, err := wav.Create(s.Path)
+	require.NoError(l.t, err)
+	require.NoError(l.t, errors.Join(file.WriteAudio(s.samples, rate), file.Close()))
+	return s
+}
+
+// HeardIn returns the share of the sound's 20 ms frames that a WAV file has, sample for sample and
+// in order. On a busy machine it is below 1: a jitter buffer conceals the frames that come late.
+func (s Sound) HeardIn(path string) float64 {
+	t := s.lab.t
+	t.Helper()
+	file, err := wav.Open(path)
+	require.NoError(t, err)
+	defer file.Close()
+	var recording []int16
+	for frame := make([]int16, frameSamples); ; recording = append(recording, frame...) {
+		if err := file.ReadAudio(frame, rate); err != nil {
+			require.ErrorIs(t, err, io.EOF)
+			break
+		}
+	}
+
+	heard := 0
+	for frame := range slices.Chunk(s.samples, frameSamples) {
+		for at := range len(recording) - frameSamples + 1 {
+			if slices.Equal(recording[at:at+frameSamples], frame) {
+				heard, recording = heard+frameSamples, recording[at+frameSamples:]
+				break
+			}
+		}
+	}
+	return float64(heard) / float64(len(s.samples))
+}

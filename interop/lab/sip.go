@@ -1,0 +1,94 @@
+//go:build interop
+
+package lab
+
+import (
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+)
+
+// Message is a SIP message as tshark read it.
+type Message struct {
+	Field
+	Transport           string // "udp" or "tcp"
+	Source, Destination string // ip:port
+}
+
+// Messages are SIP messages in the order of the wire.
+type Messages []Message
+
+// SIP returns the SIP messages, without retransmissions.
+func (packets Packets) SIP() (messages Messages) {
+	seen := map[string]bool{}
+	for _, packet := range packets {
+		transport := packet.First("udp", "tcp").Name
+		end := func(side string) string {
+			return net.JoinHostPort(packet.First("ip."+side, "ipv6."+side).Text, packet.First(transport+"."+side+"port").Text)
+		}
+		for _, sip := range packet.All("sip") {
+			m := Message{Field: sip, Transport: transport, Source: end("src"), Destination: end("dst")}
+			if key := m.String() + m.First("sip.Via.branch").Text + m.First("sip.to.tag").Text; !seen[key] {
+				seen[key] = true
+				messages = append(messages, m)
+			}
+		}
+	}
+	return messages
+}
+
+// Summary is a request's method, or a response's status and method: "INVITE", "200 INVITE".
+func (m Message) Summary() string {
+	return strings.TrimSpace(m.First("sip.Status-Code").Text + " " + m.First("sip.CSeq.method").Text)
+}
+
+func (m Message) String() string {
+	return fmt.Sprintf("%s %s > %s %s", m.Transport, m.Source, m.Destination, m.Summary())
+}
+
+// Part returns the content of a body part that tshark has no dissector for, such as an MSD or a
+// control block.
+func (m Message) Part(mediaType string) []byte {
+	for _, part := range m.All("mime_multipart.part") {
+		if strings.EqualFold(part.First("mime_multipart.header.content-type").Text, mediaType) {
+			return part.First("media.type").Bytes
+		}
+	}
+	return nil
+}
+
+// To keeps the messages that were sent to an address.
+func (messages Messages) To(address string) Messages {
+	return messages.keep(func(m Message) bool { return m.Destination == address })
+}
+
+// Requests keeps the requests with that method.
+func (messages Messages) Requests(method string) Messages {
+	return messages.keep(func(m Message) bool { return m.Summary() == method })
+}
+
+// Flow returns the summaries of the messages to and from an address.
+func (messages Messages) Flow(address string) (flow []string) {
+	for _, m := range messages {
+		switch address {
+		case m.Destination:
+			flow = append(flow, "> "+m.Summary())
+		case m.Source:
+			flow = append(flow, "< "+m.Summary())
+		}
+	}
+	return flow
+}
+
+func (messages Messages) String() string {
+	var text strings.Builder
+	for _, m := range messages {
+		fmt.Fprintln(&text, m)
+	}
+	return text.String()
+}
+
+func (messages Messages) keep(wanted func(Message) bool) Messages {
+	return slices.DeleteFunc(slices.Clone(messages), func(m Message) bool { return !wanted(m) })
+}
