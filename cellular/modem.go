@@ -52,3 +52,19 @@ type Bearer struct {
 	DNS       []netip.Addr
 	PCSCF     []netip.Addr // in order of priority
 }
+
+// Adopter is implemented by a [Modem] whose calls outlive the process that placed them.
+type Adopter interface {
+	// Adopt takes over a call that is in progress, or returns nil if there is none.
+	Adopt(ctx context.Context) (Call, error)
+}
+
+// Sleeper is implemented by a [Modem] that can be told about eCall-only mode (TS 24.008 4.4.7). The
+// baseband sees the calls that it carries, but not those that go over IMS.
+type Sleeper interface {
+	// Sleep says that the inactivity timers have run out. It must not switch the radio off or
+	// deselect the network, which can cost the next call minutes.
+	Sleep(ctx context.Context) error
+	// Wake asks for a location update, so that the PSAP can call back.
+	Wake(ctx context.Context) error
+}

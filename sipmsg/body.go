@@ -11,8 +11,8 @@ const InfoPackage = "EmergencyCallData.eCall.MSD"
 
 // Allow and Supported are the values of those fields in our messages. They may grow.
 const (
-	Allow     = "INVITE,ACK,CANCEL,BYE,INFO,PRACK,UPDATE,OPTIONS"
-	Supported = "100rel"
+	Allow     = "INVITE,ACK,CANCEL,BYE,INFO,PRACK,UPDATE,OPTIONS,NOTIFY"
+	Supported = "100rel,timer,precondition"
 )
 
 const (

@@ -10,8 +10,12 @@ type Invite struct {
 	// Target is the Request-URI and To.
 	Target uri.URI
 	// From is empty for a caller that is not registered (TS 24.229 5.1.6.8.2).
-	From    uri.URI
-	Contact uri.URI
+	From uri.URI
+	// Preferred are the identities that a registered caller wants asserted (RFC 3325).
+	Preferred []uri.URI
+	Contact   uri.URI
+	// Access is the value of P-Access-Network-Info, from [AccessNetwork].
+	Access string
 	// Instance is the +sip.instance URN. An IMEI belongs only in emergency calls (RFC 7255 5).
 	Instance string
 	SDP      []byte
@@ -30,15 +34,18 @@ func (inv Invite) Message() *Message {
 	if inv.From == "" {
 		entity, from = uri.Anonymous, `"Anonymous" `+bracket(uri.Anonymous)
 	}
-	contact := bracket(inv.Contact)
-	if inv.Instance != "" {
-		contact += `;+sip.instance="<` + inv.Instance + `>"`
-	}
 	m.Header.Add("From", from)
 	m.Header.Add("To", bracket(inv.Target))
-	m.Header.Add("Contact", contact)
+	m.Header.Add("Contact", bracket(inv.Contact)+instanceParam(inv.Instance))
+	for _, identity := range inv.Preferred {
+		m.Header.Add("P-Preferred-Identity", bracket(identity))
+	}
+	if inv.Access != "" {
+		m.Header.Add("P-Access-Network-Info", inv.Access)
+	}
 	m.Header.Add("Allow", Allow)
 	m.Header.Add("Supported", Supported)
+	m.Header.Add("P-Early-Media", "supported")
 	m.offerUpdates(inv.Updates)
 
 	// Without handling=optional, a gateway that does not know a part may refuse the whole call.
@@ -96,3 +103,10 @@ func (m *Message) offerUpdates(offer bool) {
 }
 
 func bracket(u uri.URI) string { return "<" + string(u) + ">" }
+
+func instanceParam(urn string) string {
+	if urn == "" {
+		return ""
+	}
+	return `;+sip.instance="<` + urn + `>"`
+}

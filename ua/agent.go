@@ -5,10 +5,13 @@ import (
 	"crypto/rand"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/ims"
+	"github.com/ecall-ua/ecall-ua/internal/ims/auth"
+	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/queue"
 )
 
@@ -17,8 +20,6 @@ type Agent struct {
 	cfg      setup
 	endpoint *ims.Endpoint
 	card     *cardReader
-	// uuid stands in for an IMEI that is not known.
-	uuid string
 
 	ctx     context.Context // ends at Close
 	cancel  context.CancelCauseFunc
@@ -28,31 +29,62 @@ type Agent struct {
 	toolkitTurn   chan struct{} // held during an exchange with the card
 	audioHooks    sequence
 	bearerHooks   sequence
+	chores        sequence // what nobody waits for
+	swept         sync.Once
 
 	mu      sync.Mutex
 	state   State
-	line    *Incident // the latest incident, until it ends
+	queue   []*Incident // that have not ended; each waits for those before it
+	line    *Incident   // the last of them, or nil
 	readers map[*queue.Queue[Event]]struct{}
+	changed chan struct{} // closed and replaced when a registration has news
+	standby standby
+
+	normal, emergency *registration
+	leaving           bool // a de-registration is under way
+
+	// These have locks of their own, and are read with or without the agent's.
+	uuid      atomic.Pointer[string] // stands in for an IMEI that is not known
+	occupants atomic.Pointer[count]
 }
 
-// New returns an agent. It sends nothing to the network until it is asked to call.
+// count is a number of occupants, nil if unknown, and when it was given.
+type count struct {
+	value *int
+	since time.Time
+}
+
+// New returns an agent. It sends nothing to the network until it is asked to call, or to
+// stand by.
 func New(config Config) (*Agent, error) {
 	cfg, err := newSetup(config)
 	if err != nil {
 		return nil, err
 	}
 	a := &Agent{
-		cfg: cfg, uuid: newUUID(), state: StateIdle,
+		cfg: cfg, state: StateIdle, changed: make(chan struct{}),
 		statusChanged: make(chan struct{}, 1),
 		toolkitTurn:   make(chan struct{}, 1),
 		readers:       map[*queue.Queue[Event]]struct{}{},
 	}
+	a.uuid.Store(new(newUUID()))
+	a.occupants.Store(&count{value: cfg.Vehicle.Occupants})
 	a.ctx, a.cancel = context.WithCancelCause(context.Background())
+	var tap netio.Tap
+	if cfg.Tap != nil {
+		tap = func(p netio.Packet) { cfg.Tap(Packet(p)) }
+	}
 	a.endpoint = ims.New(ims.Config{
 		Network: cfg.network, DNS: cfg.IMS.DNS, Transport: cfg.transport, Listen: cfg.IMS.Listen,
-		TLS: cfg.IMS.TLS, Logger: cfg.Logger,
+		TLS: cfg.IMS.TLS, Tap: tap, Logger: cfg.Logger,
+		Incoming: func(call *ims.Call) { a.incoming(imsCaller{call}) },
+		Credentials: func() auth.Credentials {
+			card, _ := a.card.snapshot()
+			return a.cfg.credentials(card)
+		},
 	})
-	a.card = newCardReader(a.ctx, cfg.Card, cfg.Logger)
+	a.card = newCardReader(a.ctx, cfg.Card, cfg.Logger, a.reconcile)
+	a.card.changed()
 	if cfg.Modem != nil {
 		a.workers.Go(a.watchModem)
 	}
@@ -91,14 +123,17 @@ func (a *Agent) Events(ctx context.Context) <-chan Event {
 	return reader.Out()
 }
 
-// State returns what the agent is doing.
-func (a *Agent) State() State {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.state
+// SetOccupants gives the number of occupants for the next MSD. Nil means unknown.
+func (a *Agent) SetOccupants(n *int) {
+	if n != nil {
+		n = new(*n)
+	}
+	a.occupants.Store(&count{n, time.Now()})
 }
 
-// Close hangs up, gives the other side a moment to confirm, and frees the agent's resources.
+// Close hangs up and de-registers, gives the other side a moment to confirm, and frees the agent's
+// resources. An agent that stands by leaves an emergency call on the modem up, and its incident in
+// the journal.
 func (a *Agent) Close() error {
 	a.mu.Lock()
 	a.cancel(errShutdown)
@@ -108,6 +143,8 @@ func (a *Agent) Close() error {
 	a.endpoint.Close()
 	a.audioHooks.wait()
 	a.bearerHooks.wait()
+	a.chores.wait()
+	a.closeJournal()
 
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -131,10 +168,17 @@ func (a *Agent) emitLocked(e Event) {
 	}
 }
 
-// enter makes every change of state:
+func (a *Agent) announceLocked() {
+	close(a.changed)
+	a.changed = make(chan struct{})
+}
+
+// enter makes every change of state. An incident chooses among the upper two, and with no incident
+// reconcileLocked chooses among the lower three:
 //
-//	idle ──> calling <──> connected
-//	  ^─────────┴─────────────┘
+//	      calling <──> connected
+//	         ↕             ↕
+//	inactive <──> idle <──> callback
 func (a *Agent) enter(next State) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -172,6 +216,9 @@ func (a *Agent) watchModem() {
 				case a.statusChanged <- struct{}{}:
 				default:
 				}
+				a.reconcile()
+			case cellular.IncomingCall:
+				a.incoming(csCaller{notice.Call})
 			case cellular.CardChanged:
 				a.card.changed()
 			case cellular.ProactiveCommand:

@@ -19,7 +19,7 @@ type bearer struct {
 
 // openBearer prepares the emergency bearer. With needServers it comes from the modem, along with
 // its P-CSCFs (TS 24.229 L.2.2.1); otherwise the modem is left alone.
-func (inc *Incident) openBearer(needServers bool) error {
+func (inc *Incident) openBearer(needServers bool, deadline time.Time) error {
 	if inc.bearer != nil {
 		return nil
 	}
@@ -27,7 +27,7 @@ func (inc *Incident) openBearer(needServers bool) error {
 	var active cellular.Bearer
 	if needServers {
 		b.opener, _ = a.cfg.Modem.(cellular.BearerOpener)
-		ctx, cancel := context.WithTimeout(inc.ctx, a.cfg.Timers.EmergReg)
+		ctx, cancel := context.WithDeadline(inc.ctx, deadline)
 		defer cancel()
 		var err error
 		<-a.bearerHooks.run(func() { active, err = b.opener.OpenEmergencyBearer(ctx) })
@@ -54,6 +54,9 @@ func (inc *Incident) openBearer(needServers bool) error {
 // releaseBearer takes the bearer down in the background, after the BYE has had its chance.
 func (inc *Incident) releaseBearer() {
 	a, b := inc.agent, inc.bearer
+	if inc.registration != nil {
+		inc.registration.Release()
+	}
 	if b == nil || b.opener == nil && a.cfg.Hooks.BearerDown == nil {
 		return
 	}

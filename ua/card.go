@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
+	"time"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/usim"
@@ -16,18 +18,18 @@ type cardReader struct {
 	ctx     context.Context
 	card    cellular.Card
 	log     *slog.Logger
+	read    func() // is told when a reading has ended
 	workers sync.WaitGroup
 
 	mu       sync.Mutex
 	copy     *cardCopy
+	whole    usim.Snapshot      // of the copy, once no reading is under way
 	stop     context.CancelFunc // of the reading under way, if any
 	progress chan struct{}      // closed and replaced whenever there is news
 }
 
-func newCardReader(ctx context.Context, card cellular.Card, log *slog.Logger) *cardReader {
-	r := &cardReader{ctx: ctx, card: card, log: log, progress: make(chan struct{})}
-	r.changed()
-	return r
+func newCardReader(ctx context.Context, card cellular.Card, log *slog.Logger, read func()) *cardReader {
+	return &cardReader{ctx: ctx, card: card, log: log, read: read, progress: make(chan struct{})}
 }
 
 // changed forgets the card and reads it anew.
@@ -48,7 +50,7 @@ func (r *cardReader) changed() {
 func (r *cardReader) retry() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.copy != nil && r.stop == nil && usim.Read(r.ctx, r.copy).Incomplete {
+	if r.stop == nil && r.whole.Incomplete {
 		r.readLocked()
 	}
 }
@@ -58,7 +60,7 @@ func (r *cardReader) readLocked() {
 		return
 	}
 	ctx, stop := context.WithCancel(r.ctx)
-	target := r.copy
+	target, warned := r.copy, r.whole.Warnings
 	r.stop = stop
 	r.workers.Go(func() {
 		defer stop()
@@ -66,16 +68,17 @@ func (r *cardReader) readLocked() {
 			defer r.announce(func() {})
 			return target.fetch(ctx, r.card, file)
 		}))
-		if ctx.Err() == nil {
+		if ctx.Err() == nil && !slices.Equal(snapshot.Warnings, warned) {
 			for _, warning := range snapshot.Warnings {
 				r.log.Warn("card: " + warning)
 			}
 		}
 		r.announce(func() {
 			if r.copy == target {
-				r.stop = nil
+				r.stop, r.whole = nil, snapshot
 			}
 		})
+		r.read()
 	})
 }
 
@@ -92,14 +95,10 @@ func (r *cardReader) announce(update func()) {
 func (r *cardReader) snapshot() (usim.Snapshot, <-chan struct{}) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.copy == nil {
-		return usim.Snapshot{}, nil
-	}
-	snapshot := usim.Read(context.Background(), r.copy)
 	if r.stop == nil {
-		return snapshot, nil
+		return r.whole, nil
 	}
-	return snapshot, r.progress
+	return usim.Read(context.Background(), r.copy), r.progress
 }
 
 func (r *cardReader) wait() {
@@ -140,4 +139,16 @@ type cardFunc func(context.Context, cellular.File) (cellular.Content, error)
 
 func (f cardFunc) ReadFile(ctx context.Context, file cellular.File) (cellular.Content, error) {
 	return f(ctx, file)
+}
+
+// await waits at most d for the reading under way.
+func (r *cardReader) await(d time.Duration) {
+	timeout := time.After(d)
+	for _, more := r.snapshot(); more != nil; _, more = r.snapshot() {
+		select {
+		case <-more:
+		case <-timeout:
+			return
+		}
+	}
 }

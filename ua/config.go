@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/ipsec"
+	"github.com/ecall-ua/ecall-ua/internal/journal"
 	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/msdbody"
 	"github.com/ecall-ua/ecall-ua/uri"
@@ -21,6 +23,11 @@ type Config struct {
 	// MSDVersion is 3, the default, or 2.
 	MSDVersion int
 	Position   PositionSource
+	// Clock gives the time for the MSD and the journal, and whether it can be believed. Nil is the
+	// system's clock.
+	Clock func() (now time.Time, trusted bool)
+	// Codecs selects and orders the codecs: AMR-WB, AMR, PCMA, PCMU. Nil is all that can be loaded.
+	Codecs []string
 	// AudioIn and AudioOut carry the voice of IMS calls. Nil is silence, and discards.
 	AudioIn  AudioSource
 	AudioOut AudioSink
@@ -37,10 +44,16 @@ type Config struct {
 
 	Timers Timers
 	Hooks  Hooks
+	// Tap, if set, sees all SIP and RTP, with the position and MSD in them. It is called from many
+	// goroutines, must not block, and must copy a payload that it keeps.
+	Tap func(Packet)
 	// Logger gets warnings. Nil discards them.
 	Logger *slog.Logger
 
-	network netio.Network // nil is the system's
+	// Stand-ins for the system, in tests.
+	network   netio.Network
+	kernel    ipsec.Kernel
+	bootClock journal.Clock
 }
 
 // IMS describes the packet-switched path.
@@ -57,10 +70,36 @@ type IMS struct {
 	DNS []netip.AddrPort
 	// IMEI replaces the modem's.
 	IMEI string
-	// Domain and IMPU replace the card's home domain and public identity.
-	Domain string
-	IMPU   uri.URI
+	// Interface binds all traffic to one network interface.
+	Interface string
+	// SignallingDSCP and MediaDSCP mark packets. Zero means 40 (CS5) and 46 (EF), and a negative
+	// value no mark.
+	SignallingDSCP, MediaDSCP int
+	// NoPreconditions leaves QoS preconditions out of our offers. A peer's are honoured either way.
+	NoPreconditions bool
+
+	// Domain, IMPI and IMPU replace the card's home domain and identities.
+	Domain, IMPI string
+	IMPU         uri.URI
+	// Password answers digest challenges.
+	Password string
+	// AKA answers AKA challenges in place of the card. See [SoftwareAKA].
+	AKA cellular.Authenticator
+	// NeverRegister keeps a unit from registering although it has a password, AKA or a real card.
+	NeverRegister bool
+	Security      Security
 }
+
+// Security says whether to protect signalling with IPsec (TS 33.203).
+type Security string
+
+// The choices. The zero value acts as SecurityAuto. Under each, an emergency call whose registration
+// fails may still go out unregistered, and so unprotected.
+const (
+	SecurityAuto  Security = "auto" // offered with AKA, if the kernel can
+	SecurityNone  Security = "none"
+	SecurityIPsec Security = "ipsec" // no registration without it
+)
 
 // Transport carries SIP.
 type Transport string
@@ -115,6 +154,16 @@ type Hooks struct {
 	AudioToModem, AudioFromModem func(context.Context) error
 }
 
+// Packet is a whole SIP message, or an RTP or RTCP packet, as it was sent or received.
+type Packet struct {
+	Time     time.Time
+	From, To netip.AddrPort
+	// Protocol is "UDP", "TCP" or "TLS" for SIP, and "RTP" for media.
+	Protocol string
+	Sent     bool
+	Payload  []byte
+}
+
 // PositionSource tells where the vehicle is.
 type PositionSource interface {
 	// Fixes returns the latest fixes, newest first; three are used. It must not block.
@@ -139,43 +188,4 @@ type AudioSink interface {
 	// WriteAudio takes one 20 ms frame of mono sound at rate hertz, which may change. It must
 	// neither block nor keep samples. An error costs that frame.
 	WriteAudio(samples []int16, rate int) error
-}
-
-// Timers holds the waits. Zero means the value in [DefaultTimers]; [Off] turns off those that say
-// so.
-type Timers struct {
-	// EmergReg bounds the set-up of the emergency bearer (TS 24.229 7.8).
-	EmergReg time.Duration
-	// EmergRequest bounds the wait for an 18x or final response, over all P-CSCFs (TS 24.229 7.8).
-	EmergRequest time.Duration
-	// NoAnswer bounds the ringing.
-	NoAnswer time.Duration
-	// Redial is how long a failed or dropped call is tried again. It can be Off.
-	Redial time.Duration
-	// NoCoverage is how long an emergency call waits for coverage to return. It can be Off.
-	NoCoverage time.Duration
-	// MediaTimeout is how long an IMS call may go without RTP or RTCP before it counts as dropped.
-	// It can be Off.
-	MediaTimeout time.Duration
-	// ClearDown ends a call that the other side never ends (T2 of EN 16062).
-	ClearDown time.Duration
-	// Hook bounds each of the [Hooks].
-	Hook time.Duration
-}
-
-// Off turns a timer's feature off.
-const Off time.Duration = -1
-
-// DefaultTimers returns the timers of a unit in a vehicle.
-func DefaultTimers() Timers {
-	return Timers{
-		EmergReg:     10 * time.Second,
-		EmergRequest: 10 * time.Second,
-		NoAnswer:     30 * time.Second,
-		Redial:       2 * time.Minute,
-		NoCoverage:   time.Hour,
-		MediaTimeout: 20 * time.Second,
-		ClearDown:    time.Hour,
-		Hook:         2 * time.Second,
-	}
 }

@@ -5,6 +5,9 @@ import "time"
 const (
 	// modemWait is all that a slow or dead modem may add before an emergency call's first attempt.
 	modemWait = 200 * time.Millisecond
+	// identityWait is how long after the trigger an emergency registration waits for a card that is
+	// being read.
+	identityWait = 2 * time.Second
 	// dialWait is how long a modem has to show life after a dial command, while IMS remains.
 	dialWait = 2 * time.Second
 	// cardWait is how long any other call waits for the card to be read, or to answer.
@@ -17,6 +20,15 @@ const (
 	longestRedialPause = 8 * time.Second
 	// blindRedialPause spaces the attempts while the modem reports no coverage. It may be wrong.
 	blindRedialPause = 30 * time.Second
+
+	// An incident that a restart has cut short is taken up again if it is no older than this, and
+	// has not been taken up as often.
+	maxRecoveryAge = time.Hour
+	maxRecoveries  = 3
+	// adoptWait is how long the modem has to show a call that outlived the last process.
+	adoptWait = 2 * time.Second
+	// standbyRetry is the pause before a card, or a P-CSCF's name, that failed is tried again.
+	standbyRetry = 30 * time.Second
 
 	// eventBacklog is how far a reader of events may fall behind before it loses the oldest.
 	eventBacklog = 1024

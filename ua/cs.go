@@ -20,7 +20,7 @@ type csCall struct {
 }
 
 func (inc *Incident) callModem() outcome {
-	defer inc.agent.switchAudio()()
+	defer inc.switchAudio()()
 	setup := inc.order.call.Setup()
 	if inc.msd != nil {
 		setup.MSD = inc.msd.encoded
@@ -32,11 +32,18 @@ func (inc *Incident) callModem() outcome {
 	}
 	ctx, cancel := context.WithTimeout(inc.ctx, wait)
 	defer cancel()
-	c := &csCall{Incident: inc, limit: time.After(patience), limitReason: fmt.Sprintf("no ringing within %s", patience)}
-	var err error
-	if c.call, err = inc.agent.cfg.Modem.Dial(ctx, setup); err != nil {
+	call, err := inc.agent.cfg.Modem.Dial(ctx, setup)
+	if err != nil {
 		return outcome{reason: err.Error()}
 	}
+	inc.mark(func() { inc.underWay = true })
+	return inc.follow(call)
+}
+
+// follow stays with a call on the modem until it ends.
+func (inc *Incident) follow(call cellular.Call) outcome {
+	patience := inc.agent.cfg.Timers.NoAnswer
+	c := &csCall{Incident: inc, call: call, limit: time.After(patience), limitReason: fmt.Sprintf("no ringing within %s", patience)}
 	return c.run()
 }
 
@@ -56,7 +63,9 @@ func (c *csCall) run() outcome {
 	for {
 		select {
 		case <-c.ctx.Done():
-			c.hangup()
+			if !c.outlivesAgent() {
+				c.hangup()
+			}
 			return outcome{fate: over}
 		case <-c.limit:
 			c.hangup()

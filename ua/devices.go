@@ -6,6 +6,7 @@ import (
 	"log/slog"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/aka"
 	"github.com/ecall-ua/ecall-ua/internal/modem"
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
 	"github.com/ecall-ua/ecall-ua/internal/modem/profile"
@@ -39,6 +40,9 @@ func OpenModem(device, vendor string, logger *slog.Logger) (ATModem, error) {
 // OpenCard makes a card from a pySim dump or a TOML profile. Damage that costs only part of the
 // card comes back as warnings. After an error, use [NoCard]: emergency calls need none.
 func OpenCard(path string) (card cellular.Card, warnings []string, err error) { return usim.Open(path) }
+
+// SoftwareAKA answers AKA challenges with Milenage, as a card with those keys would.
+func SoftwareAKA(k, opc [16]byte) cellular.Authenticator { return aka.NewCard(k, opc, 0) }
 
 // NoCard returns an empty card slot, which allows emergency calls only.
 func NoCard() cellular.Card {

@@ -60,7 +60,7 @@ func TestECallFromTriggerToClearDown(t *testing.T) {
 
 func TestUnregisteredInvite(t *testing.T) {
 	inVehicle(t, func(r *rig) {
-		r.config.Policy = PolicyPSFirst
+		r.config.Policy, r.config.IMS.NeverRegister = PolicyPSFirst, true
 		r.modem(modemsim.Config{Card: r.card("ecall-uris")})
 		peer := r.peer()
 		r.start(Request{Type: Manual})

@@ -12,14 +12,17 @@ type Event struct {
 	Time time.Time
 	Kind EventKind
 
-	State  State    // EventState
-	Domain Domain   // EventAttempt, EventAttemptFailed, EventConnected
-	Target string   // EventAttempt: a URI or a number
-	Codec  string   // EventConnected, in the PS domain
-	MSD    MSDState // EventMSD
-	ID     int      // EventMSD: the message identifier
+	State        State            // EventState
+	Domain       Domain           // EventAttempt, EventAttemptFailed, EventConnected
+	Target       string           // EventAttempt: a URI or a number. EventRegistration: the identity
+	Codec        string           // EventConnected, in the PS domain
+	MSD          MSDState         // EventMSD
+	ID           int              // EventMSD: the message identifier
+	Registration RegistrationKind // EventRegistration
+	Standing     Standing         // EventRegistration
+	IPsec        bool             // EventRegistration
 	// Reason is for people, and its wording may change.
-	Reason       string   // EventAttemptFailed, EventEnded, and EventMSD where all is not well
+	Reason       string   // EventAttemptFailed, EventEnded, and others where all is not well
 	MSDDelivered bool     // EventEnded
 	Audio        *Quality // EventEnded, after a call in the PS domain
 }
@@ -29,7 +32,9 @@ type EventKind string
 
 // The kinds of event.
 const (
+	EventReady         EventKind = "ready" // [Agent.Standby] has done its work
 	EventState         EventKind = "state"
+	EventRegistration  EventKind = "registration"
 	EventAttempt       EventKind = "attempt"
 	EventAttemptFailed EventKind = "attempt_failed"
 	EventConnected     EventKind = "connected"
@@ -42,9 +47,30 @@ type State string
 
 // The states.
 const (
+	StateInactive  State = "inactive" // eCall-only, and silent
 	StateIdle      State = "idle"
 	StateCalling   State = "calling"
 	StateConnected State = "connected"
+	StateCallback  State = "callback" // waiting for one
+)
+
+// RegistrationKind tells the two IMS registrations apart.
+type RegistrationKind string
+
+// The kinds of registration.
+const (
+	NormalRegistration    RegistrationKind = "normal"
+	EmergencyRegistration RegistrationKind = "emergency"
+)
+
+// Standing is what has become of a registration.
+type Standing string
+
+// The fates of a registration.
+const (
+	Registered          Standing = "registered"
+	RegistrationFailed  Standing = "failed"
+	RegistrationRemoved Standing = "removed"
 )
 
 // Domain is a way to carry a call.
@@ -71,16 +97,18 @@ const (
 // MarshalJSON returns the object that the command line prints and the API streams.
 func (e Event) MarshalJSON() ([]byte, error) {
 	object := struct {
-		Time         time.Time `json:"time"`
-		Event        EventKind `json:"event"`
-		State        string    `json:"state,omitempty"`
-		Domain       Domain    `json:"domain,omitempty"`
-		Target       string    `json:"target,omitempty"`
-		Codec        string    `json:"codec,omitempty"`
-		ID           *int      `json:"id,omitempty"`
-		Reason       string    `json:"reason,omitempty"`
-		MSDDelivered *bool     `json:"msd_delivered,omitempty"`
-		Audio        *Quality  `json:"audio,omitempty"`
+		Time         time.Time        `json:"time"`
+		Event        EventKind        `json:"event"`
+		Kind         RegistrationKind `json:"kind,omitempty"`
+		State        string           `json:"state,omitempty"`
+		Domain       Domain           `json:"domain,omitempty"`
+		Target       string           `json:"target,omitempty"`
+		Codec        string           `json:"codec,omitempty"`
+		IPsec        bool             `json:"ipsec,omitempty"`
+		ID           *int             `json:"id,omitempty"`
+		Reason       string           `json:"reason,omitempty"`
+		MSDDelivered *bool            `json:"msd_delivered,omitempty"`
+		Audio        *Quality         `json:"audio,omitempty"`
 	}{
 		Time: e.Time, Event: e.Kind, State: string(e.State), Domain: e.Domain, Target: e.Target,
 		Codec: e.Codec, Reason: e.Reason, Audio: e.Audio,
@@ -88,6 +116,8 @@ func (e Event) MarshalJSON() ([]byte, error) {
 	switch e.Kind {
 	case EventMSD:
 		object.State, object.ID = string(e.MSD), &e.ID
+	case EventRegistration:
+		object.Kind, object.State, object.IPsec = e.Registration, string(e.Standing), e.IPsec
 	case EventEnded:
 		object.MSDDelivered = &e.MSDDelivered
 	}
@@ -101,6 +131,14 @@ func (e Event) String() string {
 	switch e.Kind {
 	case EventState:
 		text = "state " + string(e.State)
+	case EventRegistration:
+		text = fmt.Sprintf("%s registration %s", e.Registration, e.Standing)
+		if e.Standing == Registered {
+			text = fmt.Sprintf("%s registration made as %s", e.Registration, e.Target)
+		}
+		if e.IPsec {
+			text += ", under IPsec"
+		}
 	case EventAttempt:
 		text = fmt.Sprintf("calling %s over %s", e.Target, path)
 	case EventAttemptFailed:

@@ -28,9 +28,12 @@ func (a *Agent) runHook(name string, hook func(context.Context) error) {
 
 // switchAudio gives the cabin's audio to the modem, and returns the function that takes it back.
 // Neither waits.
-func (a *Agent) switchAudio() (back func()) {
+func (inc *Incident) switchAudio() (back func()) {
+	a := inc.agent
 	a.audioHooks.run(func() { a.runHook("audio_to_modem", a.cfg.Hooks.AudioToModem) })
 	return func() {
-		a.audioHooks.run(func() { a.runHook("audio_from_modem", a.cfg.Hooks.AudioFromModem) })
+		if !inc.outlivesAgent() {
+			a.audioHooks.run(func() { a.runHook("audio_from_modem", a.cfg.Hooks.AudioFromModem) })
+		}
 	}
 }

@@ -2,7 +2,6 @@ package ua
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
@@ -14,45 +13,54 @@ import (
 // Incident is the life of one request: its attempts and redials, and the call that comes of them.
 type Incident struct {
 	agent  *Agent
-	kind   dialplan.Kind // as admitted; it decides precedence
 	ctx    context.Context
 	cancel context.CancelCauseFunc
 	done   chan struct{}
+	hurry  chan struct{} // ends the wait of a manual eCall
+	caller chan caller   // holds a callback that waits for the present attempt to end
 
-	// The rest belongs to the incident's goroutine until done is closed.
-	order   *order
-	status  cellular.Status
-	msd     *msdSource // nil for a call that has none by nature
-	bearer  *bearer
-	backoff ims.Backoff
-	dropped domain.Domain // where the call last dropped
+	// The agent's lock guards these.
+	kind            dialplan.Kind
+	cancellable     bool // T1 is running
+	begun           bool // attempts are being made
+	underWay        bool // the first has gone out
+	talking         bool
+	calledBack      bool
+	stored          <-chan struct{}
+	displacedRecord *displaced
+
+	// The rest belongs to the incident's goroutine, from the end of T1 until done is closed.
+	order        *order
+	status       cellular.Status
+	msd          *msdSource // nil for a call that has none by nature
+	bearer       *bearer
+	heldCaller   caller        // taken from the channel, and not yet answered
+	registration *registration // the emergency one, while it is fit for another attempt
+	redirected   bool          // a 380 has been obeyed
+	backoff      ims.Backoff
+	avoid        domain.Domain // goes last in the next round
 	// alternative says that the round has another domain to try after the present one.
 	alternative bool
 	quality     *Quality
 	result      Result
 }
 
-// outcome is how an attempt, or a round of them, ended.
-type outcome struct {
-	fate   fate
-	reason string
-	// choked says that an IMS peer may have refused the INVITE for its body.
-	choked bool
+func (a *Agent) newIncident(o *order) *Incident {
+	inc := &Incident{agent: a, done: make(chan struct{}), hurry: make(chan struct{}, 1), caller: make(chan caller, 1)}
+	inc.ctx, inc.cancel = context.WithCancelCause(a.ctx)
+	inc.take(o)
+	return inc
 }
 
-type fate int
-
-const (
-	failed  fate = iota // nobody was reached
-	dropped             // the call broke off
-	over                // nothing more is to be tried
-)
-
-func (a *Agent) newIncident(o *order) *Incident {
-	inc := &Incident{agent: a, kind: o.call.Kind, order: o, done: make(chan struct{})}
-	inc.result.Kind = Kind(o.call.Kind)
-	inc.ctx, inc.cancel = context.WithCancelCause(a.ctx)
-	return inc
+// take makes o the incident's order.
+func (inc *Incident) take(o *order) {
+	inc.order, inc.kind, inc.result.Kind = o, o.call.Kind, Kind(o.call.Kind)
+	switch earlier := o.recovered; {
+	case earlier != nil:
+		inc.msd, inc.result.MSDDelivered = inc.agent.restoreMSDSource(earlier.MSD, earlier.GivenMSD), earlier.Delivered
+	case o.call.MSD:
+		inc.msd = inc.agent.newMSDSource(o)
+	}
 }
 
 // Hangup ends the incident, whatever it is doing. It does not wait.
@@ -66,88 +74,67 @@ func (inc *Incident) Wait() Result {
 
 // run makes rounds of attempts until there is no reason, or no time, for another.
 func (inc *Incident) run() {
+	if !inc.begin() {
+		return
+	}
 	defer inc.releaseBearer()
-	if inc.order.call.MSD {
-		inc.msd = newMSDSource(&inc.agent.cfg, inc.order)
-	}
 	redial := redialler{inc: inc}
-	modemDeadline := inc.order.triggered.Add(modemWait)
-	for {
-		inc.status = inc.agent.status(modemDeadline)
-		last := inc.round()
-		inc.result.Reason = last.reason
-		if last.fate == over || !redial.wait(last) {
-			break
-		}
+	last, adopted := inc.adopt()
+	if !adopted {
+		last = inc.round(inc.order.triggered.Add(modemWait))
+	}
+	for last.fate != over && (last.again || redial.wait(last)) {
 		if inc.agent.control(inc.ctx, inc.order); inc.order.call.Kind == dialplan.Barred {
-			inc.result.Reason = "barred: " + inc.order.call.Reason
+			last.reason = "barred: " + inc.order.call.Reason
 			break
 		}
-		modemDeadline = time.Now().Add(modemWait)
+		last = inc.round(time.Now().Add(modemWait))
 	}
-	if inc.ctx.Err() != nil {
-		inc.result.Reason = context.Cause(inc.ctx).Error()
+	if callback, ok := inc.answerCaller(); ok { // it came just as the redials ran out
+		last = callback
 	}
+	inc.result.Reason = last.reason
 }
 
-// round tries each domain once (TS 22.101 10.1.2, TS 23.167 annex H).
-func (inc *Incident) round() outcome {
-	route := inc.agent.route(inc.order, inc.status)
-	if len(route.Domains) > 1 && route.Domains[0] == inc.dropped {
-		slices.Reverse(route.Domains)
-	}
-	if inc.msd != nil {
-		inc.msd.refresh()
-	}
-	content := withEverything
-	if route.OmitMSD {
-		content = withoutMSD
-	}
-	last, choked := outcome{reason: route.Reason}, false
-	for i, d := range route.Domains {
-		inc.alternative = i < len(route.Domains)-1
-		if last = inc.attempt(d, content); last.fate != failed {
-			return last
+// begin waits out T1, and reports whether the incident is still wanted.
+func (inc *Incident) begin() bool {
+	a := inc.agent
+	a.mu.Lock()
+	if inc.cancellable {
+		due := time.After(time.Until(inc.order.triggered.Add(a.cfg.Timers.Cancel)))
+		a.mu.Unlock()
+		select {
+		case <-due:
+		case <-inc.hurry:
+		case <-inc.ctx.Done():
 		}
-		choked = choked || last.choked
+		a.mu.Lock()
 	}
-	if choked {
-		if last = inc.attempt(domain.PS, sdpAlone); last.fate != failed {
-			return last
-		}
-	}
-	last.reason = "nobody was reached: " + last.reason
-	return last
+	defer a.mu.Unlock()
+	inc.cancellable, inc.begun = false, inc.ctx.Err() == nil
+	a.reconcileLocked()
+	return inc.begun
 }
 
-func (inc *Incident) attempt(d domain.Domain, content inviteContent) outcome {
-	if inc.ctx.Err() != nil {
-		return outcome{fate: over}
-	}
-	inc.agent.enter(StateCalling)
-	var result outcome
-	if d == domain.PS {
-		inc.agent.emit(Event{Kind: EventAttempt, Domain: PS, Target: string(inc.order.call.IMS)})
-		result = inc.callIMS(content)
-	} else {
-		inc.agent.emit(Event{Kind: EventAttempt, Domain: CS, Target: inc.order.call.CS})
-		result = inc.callModem()
-	}
-	switch {
-	case inc.ctx.Err() != nil:
-		result.fate = over
-	case result.fate == failed:
-		inc.agent.emit(Event{Kind: EventAttemptFailed, Domain: Domain(d), Reason: result.reason})
-	case result.fate == dropped:
-		inc.dropped, result.reason = d, "dropped: "+result.reason
-	}
-	return result
+// mark changes what the agent knows of the incident, and lets it act on that.
+func (inc *Incident) mark(change func()) {
+	inc.agent.mu.Lock()
+	defer inc.agent.mu.Unlock()
+	change()
+	inc.agent.reconcileLocked()
 }
 
 // connected records an answer. It returns when to hang up, and the reason to give for it.
 func (inc *Incident) connected(d Domain, codec string) (<-chan time.Time, string) {
 	inc.result.Answered, inc.quality = true, nil
-	inc.agent.enter(StateConnected)
+	inc.mark(func() {
+		inc.talking = true
+		inc.refuseCaller()
+		inc.agent.enterLocked(StateConnected)
+	})
+	if d == PS {
+		inc.agent.wakeModem()
+	}
 	inc.agent.emit(Event{Kind: EventConnected, Domain: d, Codec: codec})
 	if card := inc.order.card; card != nil {
 		card.respond(inc.order.verdict.Result())
@@ -162,5 +149,8 @@ func (inc *Incident) connected(d Domain, codec string) (<-chan time.Time, string
 // reportMSD tells what has become of an MSD. Nothing else makes one count as delivered.
 func (inc *Incident) reportMSD(id uint8, state MSDState, reason string) {
 	inc.result.MSDDelivered = inc.result.MSDDelivered || state == MSDAcknowledged
-	inc.agent.emit(Event{Kind: EventMSD, MSD: state, ID: int(id), Reason: reason})
+	inc.agent.mu.Lock()
+	defer inc.agent.mu.Unlock()
+	inc.agent.emitLocked(Event{Kind: EventMSD, MSD: state, ID: int(id), Reason: reason})
+	inc.agent.updateRecordLocked(inc)
 }

@@ -1,8 +1,8 @@
 package ua
 
 import (
-	"cmp"
-
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/msdbody"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 	"github.com/ecall-ua/ecall-ua/uri"
 )
@@ -17,22 +17,43 @@ const (
 )
 
 // invite describes the INVITE of an attempt.
-func (inc *Incident) invite(content inviteContent) sipmsg.Invite {
+func (inc *Incident) invite(content inviteContent, direct bool) sipmsg.Invite {
 	cfg, call := &inc.agent.cfg, inc.order.call
 	invite := sipmsg.Invite{Target: call.IMS, Updates: inc.msd != nil && content != withoutMSD}
+	card, _ := inc.agent.card.snapshot()
+	switch {
+	case !call.Kind.IsEmergency():
+		invite.From = cfg.identity(card).impu
+	case direct: // a plain SIP server may know its callers only by From
+		invite.From = cfg.IMS.IMPU
+	}
 	if call.Kind.IsEmergency() {
 		invite.Instance = inc.agent.instance(inc.status.IMEI)
-	} else {
-		_, impu := inc.order.rules.Card.Identities()
-		invite.From = cmp.Or(cfg.IMS.IMPU, impu)
 	}
-	if fixes := cfg.fixes(); call.Location && content != sdpAlone && len(fixes) > 0 {
-		invite.Location = fixes[0]
+	cell := inc.status.Cell
+	if !call.Location {
+		cell = cellular.Cell{Radio: cell.Radio}
+	}
+	invite.Access = sipmsg.AccessNetwork(cell)
+	if call.Location && content != sdpAlone {
+		invite.Location = inc.position()
 	}
 	if inc.msd != nil && content == withEverything {
 		invite.MSD = sipmsg.NewMSDPart(inc.msd.encoded)
 	}
 	return invite
+}
+
+// position returns the latest fix, or failing that the one that the MSD remembers.
+func (inc *Incident) position() msdbody.Fix {
+	fixes := inc.agent.cfg.fixes()
+	if (len(fixes) == 0 || !fixes[0].HasPosition()) && inc.msd != nil && !inc.msd.given {
+		fixes = inc.msd.fields.Positions()
+	}
+	if len(fixes) == 0 {
+		return msdbody.Fix{}
+	}
+	return fixes[0]
 }
 
 // instance names the unit in an emergency call: by its IMEI if it can (TS 23.003 13.8).
@@ -47,5 +68,5 @@ func (a *Agent) instance(modemIMEI string) string {
 		}
 		a.cfg.Logger.Warn("the IMEI is not valid; calling without it", "error", err)
 	}
-	return a.uuid
+	return *a.uuid.Load()
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/dialplan"
@@ -13,13 +14,16 @@ import (
 var (
 	errHungUp    = errors.New("hung up")
 	errDisplaced = errors.New("ended for a more urgent call")
+	errCancelled = errors.New("cancelled")
 	errShutdown  = errors.New("the agent is shutting down")
 )
 
 // Start begins an incident and returns at once; ctx bounds only the decision.
 //
 // An emergency call ends any other kind of call that is in its way. An eCall follows a dialled
-// emergency call when that ends. Any other request while a call is in progress gets [ErrBusy].
+// emergency call when that ends, and ends a callback. An automatic trigger while a manual one can
+// still be cancelled turns that incident into its own, and dials at once. Any other request while a
+// call is in progress gets [ErrBusy].
 func (a *Agent) Start(ctx context.Context, req Request) (*Incident, error) {
 	o, err := a.decide(ctx, req)
 	if err != nil {
@@ -49,6 +53,13 @@ func (a *Agent) start(ctx context.Context, o *order) (*Incident, error) {
 
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if line := a.line; line != nil && line.cancellable && o.Type == Automatic && a.ctx.Err() == nil {
+		line.cancellable = false
+		line.take(o)
+		a.recordLocked(line)
+		line.hurry <- struct{}{}
+		return line, nil
+	}
 	displace, err := a.precedenceLocked(o)
 	if err != nil {
 		return nil, err
@@ -59,22 +70,58 @@ func (a *Agent) start(ctx context.Context, o *order) (*Incident, error) {
 		a.finishLocked(inc)
 		return inc, nil
 	}
-	before := a.line
-	if a.line = inc; displace {
-		before.cancel(errDisplaced)
-	} else if before == nil {
+	if inc.cancellable = o.Type == Manual && a.cfg.Timers.Cancel > 0 && o.recovered == nil; displace {
+		a.line.cancel(errDisplaced)
+	}
+	a.launchLocked(inc, inc.run)
+	a.recordLocked(inc)
+	return inc, nil
+}
+
+// launchLocked gives inc the line, and runs it once the incident before it has ended.
+func (a *Agent) launchLocked(inc *Incident, run func()) {
+	before := slices.Clone(a.queue)
+	if a.queue, a.line = append(a.queue, inc), inc; len(before) == 0 {
 		a.enterLocked(StateCalling)
 	}
 	a.workers.Go(func() {
-		if before != nil {
-			<-before.done
+		for _, other := range before {
+			select {
+			case <-other.done:
+			case <-inc.ctx.Done():
+			}
 		}
-		inc.run()
+		if inc.ctx.Err() == nil {
+			run()
+		}
+		if inc.ctx.Err() != nil {
+			inc.result.Reason = context.Cause(inc.ctx).Error()
+		}
 		a.mu.Lock()
 		defer a.mu.Unlock()
 		a.finishLocked(inc)
 	})
-	return inc, nil
+}
+
+// Cancel takes back a manual eCall that has not been dialled yet, or ends a call that is no
+// emergency. When it returns nil, the incident is over and no restart will take it up.
+func (a *Agent) Cancel() error {
+	a.mu.Lock()
+	inc := a.line
+	switch {
+	case inc == nil:
+		a.mu.Unlock()
+		return ErrNoCall
+	case inc.kind.IsEmergency() && !inc.cancellable:
+		a.mu.Unlock()
+		return ErrCommitted
+	}
+	inc.cancellable = false
+	inc.cancel(errCancelled)
+	a.mu.Unlock()
+	<-inc.done
+	<-inc.Stored()
+	return nil
 }
 
 // precedenceLocked says whether o may have the line, and whether it ends the call that has it now.
@@ -84,7 +131,10 @@ func (a *Agent) precedenceLocked(o *order) (displace bool, err error) {
 		return false, ErrClosed
 	case a.line == nil:
 		return false, nil
-	case !a.line.kind.IsEmergency() && (kind.IsEmergency() || o.card != nil && o.card.displaces):
+	case a.line.ctx.Err() != nil && kind.IsEmergency(): // it is on its way out
+		return false, nil
+	case !a.line.kind.IsEmergency() && (kind.IsEmergency() || o.card != nil && o.card.displaces),
+		a.line.calledBack && kind == dialplan.ECall:
 		return true, nil
 	case a.line.kind == dialplan.Emergency && kind == dialplan.ECall:
 		return false, nil
@@ -94,10 +144,13 @@ func (a *Agent) precedenceLocked(o *order) (displace bool, err error) {
 
 // finishLocked frees the line before it tells anyone, so that whoever hears of the end can call.
 func (a *Agent) finishLocked(inc *Incident) {
-	if a.line == inc {
-		a.line = nil
-		a.enterLocked(StateIdle)
+	a.queue, a.line = slices.DeleteFunc(a.queue, func(other *Incident) bool { return other == inc }), nil
+	if n := len(a.queue); n > 0 {
+		a.line = a.queue[n-1]
 	}
+	inc.refuseCaller()
+	a.concludeLocked(inc)
+	a.reconcileLocked()
 	a.emitLocked(Event{Kind: EventEnded, Reason: inc.result.Reason, MSDDelivered: inc.result.MSDDelivered, Audio: inc.quality})
 	inc.cancel(nil)
 	close(inc.done)

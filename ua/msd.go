@@ -1,6 +1,9 @@
 package ua
 
 import (
+	"cmp"
+	"time"
+
 	"github.com/ecall-ua/ecall-ua/internal/dialplan"
 	"github.com/ecall-ua/ecall-ua/msdbody"
 	"github.com/ecall-ua/ecall-ua/uri"
@@ -9,14 +12,18 @@ import (
 // msdSource makes an incident's MSDs. All carry the time of the trigger; the identifier rises only
 // when a PSAP asks again (EN 15722:2020, Table 1).
 type msdSource struct {
+	agent   *Agent
 	cfg     *setup
 	fields  msdbody.MSD
 	encoded []byte // nil if no MSD could be made
 	given   bool   // the caller supplied the bytes
+	// counted is when the number of occupants in fields was given. A later count replaces it.
+	counted time.Time
 }
 
-func newMSDSource(cfg *setup, o *order) *msdSource {
-	s := &msdSource{cfg: cfg, fields: msdbody.New()}
+func (a *Agent) newMSDSource(o *order) *msdSource {
+	cfg := &a.cfg
+	s := &msdSource{agent: a, cfg: cfg, fields: msdbody.New(), counted: time.Now()}
 	if len(o.MSD) > 0 {
 		s.given, s.encoded = true, o.MSD
 		var err error
@@ -29,13 +36,25 @@ func newMSDSource(cfg *setup, o *order) *msdSource {
 	s.fields.Version = uint8(cfg.MSDVersion)
 	s.fields.Automatic = o.call.Category == uri.AutomaticECall
 	s.fields.TestCall = o.call.Kind == dialplan.Test
-	s.fields.SetTime(o.triggered)
-	s.describe(cfg.Vehicle)
+	s.fields.SetTime(o.stamp.Wall)
+	s.describe(cfg.Vehicle, o.Additional)
+	s.count(cmp.Or(o.Occupants, a.occupants.Load().value))
+	s.refresh()
+	return s
+}
+
+// restoreMSDSource goes on from the last MSD of an earlier process. It returns nil if there is none.
+func (a *Agent) restoreMSDSource(encoded []byte, given bool) *msdSource {
+	if len(encoded) == 0 {
+		return nil
+	}
+	s := a.newMSDSource(&order{Request: Request{MSD: encoded}})
+	s.given = given || s.fields.Version == 0
 	return s
 }
 
 // describe fills in the vehicle. A value that the MSD cannot hold costs only itself.
-func (s *msdSource) describe(v Vehicle) {
+func (s *msdSource) describe(v Vehicle, additional *msdbody.AdditionalData) {
 	try := func(what string, change func(*msdbody.MSD)) {
 		changed := s.fields
 		change(&changed)
@@ -58,19 +77,32 @@ func (s *msdSource) describe(v Vehicle) {
 	}
 	try("type", func(m *msdbody.MSD) { m.VehicleType = v.Type })
 	try("propulsion", func(m *msdbody.MSD) { m.Propulsion = v.Propulsion })
-	if n := v.Occupants; n != nil && (*n < 0 || *n > msdbody.UnknownOccupants) {
+	try("additional data", func(m *msdbody.MSD) { m.Additional = additional })
+}
+
+func (s *msdSource) count(n *int) {
+	s.fields.Occupants, s.fields.HasOccupants = msdbody.New().Occupants, false
+	if n != nil && (*n < 0 || *n > msdbody.UnknownOccupants) {
 		s.cfg.Logger.Warn("the MSD goes without the number of occupants, which must be from 0 to 254", "occupants", *n)
 	} else if n != nil {
 		s.fields.Occupants, s.fields.HasOccupants = uint8(*n), true
 	}
 }
 
-// refresh brings the position up to date.
+// refresh brings the position and the occupants up to date. A position that is known stays until
+// there is another: after a power cut the receiver may have none for minutes.
 func (s *msdSource) refresh() {
-	if !s.given {
-		s.fields.SetPosition(s.cfg.fixes())
-		s.encode()
+	if s.given {
+		return
 	}
+	if fixes := s.cfg.fixes(); len(fixes) > 0 && fixes[0].HasPosition() || len(s.fields.Positions()) == 0 {
+		s.fields.SetPosition(fixes)
+	}
+	if latest := s.agent.occupants.Load(); latest.since.After(s.counted) {
+		s.counted = latest.since
+		s.count(latest.value)
+	}
+	s.encode()
 }
 
 // next makes the MSD that answers a PSAP's request. Given bytes that cannot be encoded again are

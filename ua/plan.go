@@ -10,6 +10,7 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/dialplan"
 	"github.com/ecall-ua/ecall-ua/internal/domain"
 	"github.com/ecall-ua/ecall-ua/internal/ims"
+	"github.com/ecall-ua/ecall-ua/internal/journal"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/internal/toolkit"
 	"github.com/ecall-ua/ecall-ua/msdbody"
@@ -19,12 +20,14 @@ import (
 // order is a request with what has been decided about it.
 type order struct {
 	Request
-	triggered time.Time
+	triggered time.Time     // by the process's clock, for waits
+	stamp     journal.Stamp // by the best clock there is, for the MSD and the journal
 	rules     dialplan.Plan
 	// asked is the call as requested, and call what the card's call control has made of it.
 	asked, call dialplan.Decision
 	verdict     toolkit.Verdict
-	card        *cardOrder // set if the toolkit is the caller
+	card        *cardOrder        // set if the toolkit is the caller
+	recovered   *journal.Incident // set if an earlier process took the request
 }
 
 // Plan says what a request would do, and sends nothing to the network. A card that has call
@@ -51,7 +54,7 @@ func (a *Agent) Plan(ctx context.Context, req Request) (Plan, error) {
 
 // decide works out what a request means.
 func (a *Agent) decide(ctx context.Context, req Request) (*order, error) {
-	o := &order{Request: req, triggered: time.Now()}
+	o := &order{Request: req, triggered: time.Now(), stamp: a.now()}
 	if req.To != "" {
 		var err error
 		if o.To, err = uri.Parse(string(req.To)); err != nil {
@@ -62,6 +65,9 @@ func (a *Agent) decide(ctx context.Context, req Request) (*order, error) {
 		return nil, fmt.Errorf("msd: %d bytes, but an MSD has at most %d", len(req.MSD), msdbody.MaxSize)
 	}
 	o.MSD = slices.Clone(req.MSD)
+	if extra := req.Additional; extra != nil {
+		o.Additional = &msdbody.AdditionalData{OID: slices.Clone(extra.OID), Data: slices.Clone(extra.Data)}
+	}
 	switch req.Type {
 	case Automatic, Manual: // nothing that the card or the modem could say changes an eCall
 		o.asked = o.rules.ECall(req.Type == Automatic, o.To)

@@ -1,6 +1,7 @@
 package ua
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -13,8 +14,9 @@ import (
 // imsCall is an attempt in the PS domain, and the call that it becomes.
 type imsCall struct {
 	*Incident
-	call   *ims.Call
-	invite sipmsg.Invite
+	call    *ims.Call
+	invite  sipmsg.Invite // zero in a callback
+	binding *ims.Binding
 	// first is the MSD of the INVITE, and latest the one that the PSAP last asked for.
 	first, latest sentMSD
 	invited       bool
@@ -27,21 +29,46 @@ type sentMSD struct {
 	request *sipmsg.Message // the INFO that carried it
 }
 
-func (inc *Incident) callIMS(content inviteContent) outcome {
+// imsOptions say what an IMS attempt does without.
+type imsOptions struct {
+	content   inviteContent
+	anonymous bool // registration has been tried, and has failed
+}
+
+func (inc *Incident) callIMS(how imsOptions) outcome {
+	cfg := &inc.agent.cfg
 	servers, direct := inc.agent.servers(inc.order)
-	if inc.order.call.Kind.IsEmergency() {
-		if err := inc.openBearer(len(servers) == 0); err != nil {
+	emergency, deadline := inc.order.call.Kind.IsEmergency(), time.Now().Add(cfg.Timers.EmergReg)
+	if emergency {
+		if err := inc.openBearer(len(servers) == 0, deadline); err != nil {
 			return outcome{reason: err.Error()}
 		}
 		servers = append(slices.Clip(servers), inc.bearer.pcscf...)
+	} else {
+		<-inc.agent.wakeModem()
 	}
-	cfg := &inc.agent.cfg
-	c := &imsCall{Incident: inc, invite: inc.invite(content)}
+
+	c := &imsCall{Incident: inc}
+	var err error
+	switch {
+	case direct || how.anonymous || !cfg.mayRegister():
+	case emergency:
+		c.binding, err = inc.emergencyBinding(servers, deadline)
+	default:
+		c.binding, err = inc.normalBinding()
+	}
+	// The other domain comes before an INVITE that the network has not said it would take
+	// (TS 23.167 K.3).
+	if failure, _ := errors.AsType[unregisteredError](err); err != nil && (inc.alternative && !failure.Anonymous || inc.ctx.Err() != nil) {
+		return outcome{reason: err.Error(), unregistered: true}
+	}
+
+	c.invite = inc.invite(how.content, direct)
 	if inc.msd != nil {
 		c.first = sentMSD{id: inc.msd.id(), ref: c.invite.MSD.ID}
 	}
 	c.call = inc.agent.endpoint.Dial(ims.Invitation{
-		Invite: c.invite, Servers: servers, Direct: direct, Backoff: &inc.backoff, Media: cfg.media(),
+		Invite: c.invite, Servers: servers, Direct: direct, Binding: c.binding, Backoff: &inc.backoff, Media: cfg.media(),
 		Timeout: cfg.Timers.EmergRequest, NoAnswer: cfg.Timers.NoAnswer,
 	})
 	if inc.bearer != nil {
@@ -51,7 +78,9 @@ func (inc *Incident) callIMS(content inviteContent) outcome {
 }
 
 func (s *setup) media() media.Config {
-	return media.Config{In: s.AudioIn, Out: s.AudioOut, Timeout: s.Timers.MediaTimeout}
+	return media.Config{
+		Codecs: s.codecs(), In: s.AudioIn, Out: s.AudioOut, Timeout: s.Timers.MediaTimeout, Preconditions: !s.IMS.NoPreconditions,
+	}
 }
 
 func (c *imsCall) run() outcome {
@@ -73,9 +102,12 @@ func (c *imsCall) run() outcome {
 					c.reportMSD(c.first.id, MSDSent, "")
 				}
 				c.invited = true
+				c.mark(func() { c.underWay = true })
 			case ims.Connected:
 				clearDown, hangupReason = c.connected(PS, event.Codec)
-				c.answered(sipmsg.Read(event.Response))
+				if c.invited {
+					c.answered(sipmsg.Read(event.Response))
+				}
 			case ims.Info:
 				c.info(event)
 			case ims.InfoFailed:
@@ -143,30 +175,18 @@ func (c *imsCall) ended(end ims.Ended, hangupReason string) outcome {
 		return outcome{fate: over, reason: end.Reason}
 	case ims.HungUp:
 		return outcome{fate: over, reason: hangupReason}
-	case ims.Dropped:
-		return outcome{fate: dropped, reason: end.Reason}
 	}
 	if end.Response == nil {
+		c.distrustBinding() // the P-CSCF, or our own address, may be gone
+	}
+	switch {
+	case end.Cause == ims.Dropped:
+		return outcome{fate: dropped, reason: end.Reason}
+	case end.Response == nil || !c.invited:
+		if end.Silent && c.binding == nil {
+			end.Reason += urnAdvice(c.invite.Target)
+		}
 		return outcome{reason: end.Reason}
 	}
 	return c.refused(end.Response, end.Reason)
-}
-
-// refused reads a final response that brought no call (RFC 8147 6, TS 24.229 5.1.6.11.2).
-func (c *imsCall) refused(res *sipmsg.Message, reason string) outcome {
-	contents := sipmsg.Read(res)
-	receipt, _ := c.receipt(c.first, contents)
-	switch res.Status {
-	case 486, 600, 603:
-		if receipt == msdbody.ReceivedTrue {
-			return outcome{fate: over, reason: "the PSAP has the MSD but cannot take the call (" + reason + ")"}
-		}
-	case 380:
-		if alternative := contents.Alternative; alternative.Type != "" {
-			reason += " (" + alternative.String() + ")"
-		}
-	case 400, 413, 415, 488, 500, 513:
-		return outcome{reason: reason, choked: c.first.ref != "" || c.invite.Location.HasPosition()}
-	}
-	return outcome{reason: reason}
 }

@@ -95,6 +95,9 @@ func (r *redialler) sleep(d time.Duration, early func() bool) bool {
 		select {
 		case <-due:
 			return true
+		case c := <-r.inc.caller:
+			r.inc.heldCaller = c
+			return true
 		case <-r.inc.agent.statusChanged:
 			if early != nil && early() {
 				return true

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/ecall-ua/ecall-ua/msdbody"
 	"github.com/ecall-ua/ecall-ua/uri"
 )
 
@@ -20,6 +21,10 @@ type Request struct {
 	To uri.URI
 	// MSD, if set, is sent as it is in place of the vehicle's own.
 	MSD []byte
+	// Occupants, if set, replaces the vehicle's for this incident.
+	Occupants *int
+	// Additional, if set, goes into every MSD of this incident.
+	Additional *msdbody.AdditionalData
 	// Duration, if set, hangs up that long after the answer.
 	Duration time.Duration
 	// NoEmergency turns the request into [ErrEmergency] if the call could reach an emergency
@@ -83,4 +88,10 @@ var (
 	ErrClosed    = errors.New("the agent is closed")
 	ErrNoPath    = errors.New("no configured path can carry this call")
 	ErrEmergency = errors.New("this call could reach an emergency centre")
+)
+
+// The reasons why [Agent.Cancel] does nothing.
+var (
+	ErrNoCall    = errors.New("there is no call to cancel")
+	ErrCommitted = errors.New("an emergency call that has been dialled is for the PSAP to end")
 )

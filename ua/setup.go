@@ -2,13 +2,18 @@ package ua
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
-	"time"
+	"sync"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/domain"
+	"github.com/ecall-ua/ecall-ua/internal/gnss"
+	"github.com/ecall-ua/ecall-ua/internal/ipsec"
+	"github.com/ecall-ua/ecall-ua/internal/media"
 	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/uri"
@@ -20,6 +25,7 @@ type setup struct {
 	pcscf     []resolve.Target
 	transport resolve.Transport // empty for auto
 	policy    domain.Policy
+	codecs    func() media.Codecs // loads them on first use
 }
 
 // newSetup refuses only what cannot be understood. What is merely wrong is warned of when a call
@@ -28,7 +34,29 @@ func newSetup(cfg Config) (setup, error) {
 	s := setup{Config: cfg}
 	s.Logger = cmp.Or(s.Logger, slog.New(slog.DiscardHandler))
 	if s.network == nil {
-		s.network = netio.System{}
+		s.network = netio.System{
+			Device: cfg.IMS.Interface, Logger: s.Logger,
+			SignallingDSCP: uint8(max(cmp.Or(cfg.IMS.SignallingDSCP, 40), 0)), MediaDSCP: uint8(max(cmp.Or(cfg.IMS.MediaDSCP, 46), 0)),
+		}
+	}
+	if s.kernel == nil {
+		s.kernel = ipsec.System()
+	}
+	if s.Clock == nil {
+		s.Clock = new(gnss.Tracker).Time
+	}
+	s.codecs = sync.OnceValue(func() media.Codecs {
+		codecs, warnings := media.LoadCodecs(cfg.Codecs)
+		for _, warning := range warnings {
+			s.Logger.Warn(warning)
+		}
+		return codecs
+	})
+	if max(cfg.IMS.SignallingDSCP, cfg.IMS.MediaDSCP) > 63 {
+		return s, errors.New("IMS.SignallingDSCP and IMS.MediaDSCP go up to 63")
+	}
+	if !slices.Contains([]Security{"", SecurityAuto, SecurityNone, SecurityIPsec}, cfg.IMS.Security) {
+		return s, fmt.Errorf("IMS.Security: %q is not auto, none or ipsec", cfg.IMS.Security)
 	}
 	if card, ok := s.Modem.(cellular.Card); ok && s.Card == nil {
 		s.Card = card
@@ -61,20 +89,4 @@ func newSetup(cfg Config) (setup, error) {
 	}
 	s.Timers = s.Timers.withDefaults()
 	return s, nil
-}
-
-// withDefaults fills in the zero timers, and makes zero of those that are Off.
-func (t Timers) withDefaults() Timers {
-	needed := func(d *time.Duration, fallback time.Duration) { *d = cmp.Or(max(*d, 0), fallback) }
-	optional := func(d *time.Duration, fallback time.Duration) { *d = max(cmp.Or(*d, fallback), 0) }
-	defaults := DefaultTimers()
-	needed(&t.EmergReg, defaults.EmergReg)
-	needed(&t.EmergRequest, defaults.EmergRequest)
-	needed(&t.NoAnswer, defaults.NoAnswer)
-	needed(&t.ClearDown, defaults.ClearDown)
-	needed(&t.Hook, defaults.Hook)
-	optional(&t.Redial, defaults.Redial)
-	optional(&t.NoCoverage, defaults.NoCoverage)
-	optional(&t.MediaTimeout, defaults.MediaTimeout)
-	return t
 }

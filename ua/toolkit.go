@@ -3,6 +3,7 @@ package ua
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -67,7 +68,7 @@ func (a *Agent) setUpCall(setUp toolkit.SetUp) toolkit.Result {
 	}
 	answer := make(chan toolkit.Result, 1)
 	var once sync.Once
-	o := &order{triggered: time.Now(), card: &cardOrder{
+	o := &order{triggered: time.Now(), stamp: a.now(), card: &cardOrder{
 		SetUp: setUp, displaces: action == toolkit.DisconnectFirst,
 		respond: func(result toolkit.Result) { once.Do(func() { answer <- result }) },
 	}}
@@ -94,7 +95,7 @@ func (a *Agent) setUpCall(setUp toolkit.SetUp) toolkit.Result {
 		return toolkit.BeyondCapabilities
 	case o.call.Kind == dialplan.Barred:
 		return o.verdict.Result()
-	case errors.Is(context.Cause(inc.ctx), errHungUp), errors.Is(context.Cause(inc.ctx), errDisplaced):
+	case slices.Contains([]error{errHungUp, errCancelled, errDisplaced}, context.Cause(inc.ctx)):
 		return toolkit.UserClearedDown
 	}
 	return toolkit.NetworkUnable

@@ -79,7 +79,7 @@ func TestToolkit112IsANormalCallUnlessSetOtherwise(t *testing.T) {
 	for emergency, want := range map[bool]string{false: "tel:112;phone-context=" + homeDomain, true: "urn:service:sos"} {
 		inVehicle(t, func(r *rig) {
 			r.toolkitCard()
-			r.config.Policy, r.config.Toolkit.Emergency112 = PolicyPSOnly, emergency
+			r.config.Policy, r.config.IMS.NeverRegister, r.config.Toolkit.Emergency112 = PolicyPSOnly, true, emergency
 			peer := r.peer()
 			r.setUpCall(0, to112)
 			assert.EqualValues(r, want, peer.Expect("INVITE").URI)

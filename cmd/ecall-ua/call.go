@@ -110,7 +110,12 @@ func (c *cli) place(cmd *cobra.Command, req ua.Request, options callOptions) err
 	s.Agent.Toolkit.RefuseCalls = true
 	c.openCellular(&s)
 	if !options.dryRun {
-		c.openAudio(&s)
+		if err := c.openAudio(&s); err != nil {
+			return err
+		}
+		if tracker := c.trackPosition(&s); s.GNSS != "" {
+			tracker.Wait(cmd.Context())
+		}
 	}
 	agent, err := c.newAgent(&s)
 	if err != nil {

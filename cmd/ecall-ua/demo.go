@@ -72,7 +72,7 @@ func (c *cli) demoCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&list, "list", false, "name the scenarios")
-	settingFlags(cmd, "ims.transport", "vehicle.", "gnss.", "audio.")
+	settingFlags(cmd, "ims.transport", "vehicle.", "gnss.position", "gnss.heading", "audio.")
 	return cmd
 }
 
@@ -121,14 +121,15 @@ func (c *cli) demoSettings(cmd *cobra.Command) (settings.Settings, error) {
 	})
 	s := settings.Settings{Position: all.Position, Heading: all.Heading, AudioIn: all.AudioIn, AudioOut: all.AudioOut}
 	s.Agent = ua.Config{
-		Vehicle: all.Agent.Vehicle, MSDVersion: all.Agent.MSDVersion, Logger: all.Agent.Logger,
+		Vehicle: all.Agent.Vehicle, MSDVersion: all.Agent.MSDVersion, Codecs: all.Agent.Codecs, Logger: all.Agent.Logger,
 		AudioIn: media.Tone(440), Timers: ua.Timers{Redial: ua.Off},
 	}
 	if transport := all.Agent.IMS.Transport; transport != ua.TransportTLS { // the demo has no certificate
 		s.Agent.IMS.Transport = transport
 	}
 	if err == nil {
-		c.openAudio(&s)
+		c.trackPosition(&s)
+		err = c.openAudio(&s)
 	}
 	return s, err
 }

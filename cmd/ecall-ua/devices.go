@@ -10,9 +10,10 @@ import (
 	"strings"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/audio"
+	"github.com/ecall-ua/ecall-ua/internal/gnss"
 	"github.com/ecall-ua/ecall-ua/internal/hook"
 	"github.com/ecall-ua/ecall-ua/internal/settings"
-	"github.com/ecall-ua/ecall-ua/internal/wav"
 	"github.com/ecall-ua/ecall-ua/msdbody"
 	"github.com/ecall-ua/ecall-ua/ua"
 )
@@ -21,7 +22,7 @@ import (
 // whatever is missing or damaged costs a warning, and the call goes on without it.
 
 func (c *cli) newAgent(s *settings.Settings) (*ua.Agent, error) {
-	fixPosition(s)
+	readSecrets(s)
 	trustRoots(s)
 	wireHooks(s)
 	agent, err := ua.New(s.Agent)
@@ -70,26 +71,43 @@ func (c *cli) openCellular(s *settings.Settings) {
 	s.Agent.Card = card
 }
 
-func (c *cli) openAudio(s *settings.Settings) {
+// openAudio fails only for a setting that cannot be parsed.
+func (c *cli) openAudio(s *settings.Settings) error {
 	if s.AudioIn != "" {
-		if in, err := wav.Open(s.AudioIn); err != nil {
-			s.Agent.Logger.Warn("audio.in: sending silence", "error", err)
-		} else {
-			s.Agent.AudioIn = in
-			c.closeAtExit(s, "audio input", in)
+		in, err := audio.OpenSource(s.AudioIn, s.Agent.Logger)
+		if err != nil {
+			return fmt.Errorf("audio.in: %w", err)
 		}
+		s.Agent.AudioIn = in
+		c.closeAtExit(s, "audio input", in)
 	}
 	if s.AudioOut != "" {
-		if out, err := wav.Create(s.AudioOut); err != nil {
-			s.Agent.Logger.Warn("audio.out: discarding what is heard", "error", err)
-		} else {
-			s.Agent.AudioOut = out
-			c.closeAtExit(s, "audio output", out)
+		out, err := audio.OpenSink(s.AudioOut, s.Agent.Logger)
+		if err != nil {
+			return fmt.Errorf("audio.out: %w", err)
 		}
+		s.Agent.AudioOut = out
+		c.closeAtExit(s, "audio output", out)
 	}
+	return nil
 }
 
-func fixPosition(s *settings.Settings) {
+// trackPosition starts from the fixed position, and follows the receiver if there is one.
+func (c *cli) trackPosition(s *settings.Settings) *gnss.Tracker {
+	tracker := &gnss.Tracker{}
+	s.Agent.Position, s.Agent.Clock = tracker, tracker.Time
+	if fix := fixedPosition(s); fix.HasPosition() || fix.HasHeading {
+		tracker.SetFixed(fix)
+	}
+	if source, err := gnss.ParseSource(s.GNSS); s.GNSS != "" && err == nil {
+		ctx, cancel := context.WithCancel(context.Background())
+		c.atExit(cancel)
+		go gnss.Run(ctx, source, tracker, s.Agent.Logger)
+	}
+	return tracker
+}
+
+func fixedPosition(s *settings.Settings) msdbody.Fix {
 	var fix msdbody.Fix
 	if p := s.Position; p != nil {
 		if fix = (msdbody.Fix{Latitude: p[0], Longitude: p[1], Trusted: true}); !fix.HasPosition() {
@@ -101,8 +119,18 @@ func fixPosition(s *settings.Settings) {
 			s.Agent.Logger.Warn("gnss.heading: sent as unknown, since it must be from 0 to 360")
 		}
 	}
-	if fix.HasPosition() || fix.HasHeading {
-		s.Agent.Position = ua.FixedPosition(fix)
+	return fix
+}
+
+func readSecrets(s *settings.Settings) {
+	var err error
+	if s.Agent.IMS.Password, err = s.Password.Read(); err != nil {
+		s.Agent.Logger.Warn("ims.password_file: going on without a password", "error", err)
+	}
+	if k, opc, ok, err := s.Keys(); err != nil {
+		s.Agent.Logger.Warn("going on without the software card", "error", err)
+	} else if ok {
+		s.Agent.IMS.AKA = ua.SoftwareAKA(k, opc)
 	}
 }
 

@@ -80,7 +80,9 @@ func (c *cli) servePSAP(cmd *cobra.Command, options psapOptions) error {
 		return err
 	}
 	s.AudioIn = ""
-	c.openAudio(&s)
+	if err := c.openAudio(&s); err != nil {
+		return err
+	}
 	const backlog = 4096
 	events := queue.New[psap.Event](backlog)
 	defer events.Stop()

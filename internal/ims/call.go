@@ -38,6 +38,8 @@ type Call struct {
 	mediaConfig media.Config
 	sessions    map[netip.Addr]*media.Session // one for each local address in use
 
+	session sessionTimer
+
 	out *outgoing // of a call that we placed
 	in  *incoming // of a call to us
 }
@@ -49,6 +51,7 @@ func newCall(ep *Endpoint, callID string) *Call {
 		sessions: map[netip.Addr]*media.Session{},
 	}
 	c.loop = newLoop(ep, c, callID)
+	c.session = sessionTimer{call: c, interval: sessionInterval}
 	return c
 }
 
@@ -85,13 +88,13 @@ func (c *Call) enter(next callState) bool {
 	return true
 }
 
-// session returns the voice session on a local address.
-func (c *Call) session(local netip.Addr) (*media.Session, error) {
+// voice returns the voice session on a local address.
+func (c *Call) voice(local netip.Addr) (*media.Session, error) {
 	if s := c.sessions[local]; s != nil {
 		return s, nil
 	}
 	cfg := c.mediaConfig
-	cfg.Network, cfg.Local, cfg.Logger = c.ep.cfg.Network, local, c.ep.cfg.Logger
+	cfg.Network, cfg.Local, cfg.Logger = c.ep.cfg.Tap.Media(c.ep.cfg.Network), local, c.ep.cfg.Logger
 	s, err := media.Open(cfg)
 	if err != nil {
 		return nil, fmt.Errorf("open RTP: %w", err)
@@ -130,6 +133,7 @@ func (c *Call) end(event Ended) {
 	} else if c.in != nil {
 		c.in.tx.Respond(status(480))
 	}
+	c.session.stop()
 	c.closeSessions(nil)
 	c.events.Put(event)
 	c.events.Close()

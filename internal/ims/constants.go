@@ -14,6 +14,9 @@ const (
 	connectWait = 5 * time.Second // for a connection to that hop
 	closeGrace  = 2 * time.Second // for the answer to a last BYE or CANCEL
 
+	cardWait       = 5 * time.Second // for the card to answer a challenge
+	deregisterWait = 4 * time.Second // for the answer to a de-registration
+
 	// timerC is how long a proxy may keep an INVITE alive (RFC 3261 16.6), and so how long after
 	// giving up on one we may still have to release its answer.
 	timerC = 3 * time.Minute
@@ -26,8 +29,26 @@ const (
 	maxServed  = 128 // server transactions of one Call-ID; the oldest gives way
 	maxPending = 32  // INFO requests that wait, either way
 	inboxSize  = 128 // messages; more are dropped, as a socket would
+	maxTrusted = 64  // addresses of one Call-ID
 	maxEvents  = 1024
 )
 
 // transactionLife is 64*T1: timers B, F, H, J and L of RFC 3261 and RFC 6026.
 func transactionLife() time.Duration { return 64 * stack.T1() }
+
+// Session timers (RFC 4028 4).
+const (
+	sessionInterval    = 1800 * time.Second
+	minSessionInterval = 90 * time.Second
+)
+
+// Registration (TS 24.229 5.1.1; RFC 5626 4.4.1 and 4.5).
+const (
+	registrationLife = 600000 * time.Second
+	firstBackoff     = 30 * time.Second
+	longestBackoff   = 1800 * time.Second
+	keepAliveUDP     = 25 * time.Second
+	keepAliveStream  = 95 * time.Second
+	// minRefresh keeps a registrar that grants next to no time from making us spin.
+	minRefresh = time.Second
+)

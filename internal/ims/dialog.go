@@ -27,9 +27,9 @@ type dialog struct {
 	confirmed bool
 	over      bool
 
-	origin   resolve.Server // where the INVITE went, or came from
-	first    *stack.Flow    // what carried the INVITE
-	flow     *stack.Flow    // to the next hop, once known
+	origin   path        // where the INVITE went, or came from
+	first    *stack.Flow // what carried the INVITE
+	flow     *stack.Flow // to the next hop, once known
 	awaiting []func(*stack.Flow, error)
 
 	rseq  uint32 // of the last reliable provisional response
@@ -40,6 +40,8 @@ type dialog struct {
 	unacknowledged *stack.ServerTx // an INVITE whose 2xx we are repeating
 	answerInACK    bool            // that 2xx held an offer
 	afterACK       func()
+	offering       bool // an UPDATE or re-INVITE of ours is under way
+	peerUpdates    bool // the peer's Allow lists UPDATE
 
 	peerTakesInfo bool   // the peer's Recv-Info lists the eCall package
 	heldInfo      []Info // received before the dialog could carry a reply
@@ -67,6 +69,9 @@ func (d *dialog) refresh(msg *sipmsg.Message) {
 			d.target, d.flow = target, nil
 		}
 	}
+	if msg.Header.Has("Allow") {
+		d.peerUpdates = msg.Header.Lists("Allow", "UPDATE")
+	}
 	if msg.Header.Has("Recv-Info") {
 		d.peerTakesInfo = msg.Header.Lists("Recv-Info", sipmsg.InfoPackage)
 	}
@@ -82,8 +87,8 @@ func (d *dialog) inSequence(req *sipmsg.Message) bool {
 	return true
 }
 
-// address turns content into a request of this dialog (RFC 3261 12.2.1.1).
-func (d *dialog) address(content *sipmsg.Message, callID string, seq uint32, flow *stack.Flow) *sipmsg.Message {
+// address turns content into a request of the dialog (RFC 3261 12.2.1.1).
+func (l *loop) address(d *dialog, content *sipmsg.Message, seq uint32, flow *stack.Flow) *sipmsg.Message {
 	req := &sipmsg.Message{Method: content.Method, URI: d.target, Body: content.Body}
 	routes := d.routes
 	if len(routes) > 0 {
@@ -93,17 +98,25 @@ func (d *dialog) address(content *sipmsg.Message, callID string, seq uint32, flo
 			routes = append(slices.Clone(routes[1:]), "<"+string(d.target)+">")
 		}
 	}
-	req.Header.Add("Via", flow.Via())
-	for _, route := range routes {
-		req.Header.Add("Route", route)
-	}
-	req.Header.Add("Max-Forwards", "70")
 	req.Header.Add("From", d.local)
 	req.Header.Add("To", d.remote)
-	req.Header.Add("Call-ID", callID)
-	req.Header.Add("CSeq", stack.CSeq(seq, req.Method))
+	l.envelop(req, flow, routes, seq)
+	if req.Method != "ACK" {
+		req.Header = append(req.Header, flow.Fields()...)
+	}
 	req.Header = append(req.Header, content.Header...)
 	return req
+}
+
+// acknowledgement returns the ACK for a 2xx, with the INVITE's credentials (RFC 3261 13.2.2.4).
+func acknowledgement(invite *sipmsg.Message) *sipmsg.Message {
+	ack := &sipmsg.Message{Method: "ACK"}
+	for _, f := range invite.Header {
+		if strings.HasSuffix(f.Name, "Authorization") {
+			ack.Header.Add(f.Name, f.Value)
+		}
+	}
+	return ack
 }
 
 // nextHop returns the URI that decides where the dialog's requests go.

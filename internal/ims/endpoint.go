@@ -13,6 +13,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/ecall-ua/ecall-ua/internal/ims/auth"
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
@@ -30,12 +31,19 @@ type Config struct {
 	Listen   netip.AddrPort
 	TLS      *tls.Config
 	ServeTLS bool
-	// Admit decides whether a request outside any call gets an answer at all. It must not block.
-	// Nil admits all.
-	Admit func(stack.Received) bool
+	// Public takes requests from anyone, as a server must. Otherwise only P-CSCFs and the peers of
+	// a dialog get any answer.
+	Public bool
+	// Intercept sees each request outside any call first, and reports whether it has dealt with it.
+	// It must not block.
+	Intercept func(stack.Received) bool
+	// Credentials, if set, gives what answers a challenge to a request in a call.
+	Credentials func() auth.Credentials
 	// Incoming is given each new call, on a goroutine of its own. Nil refuses them.
 	Incoming func(*Call)
-	Logger   *slog.Logger
+	// Tap, if set, sees all SIP and RTP.
+	Tap    netio.Tap
+	Logger *slog.Logger
 }
 
 // Endpoint is one SIP user agent.
@@ -49,6 +57,7 @@ type Endpoint struct {
 
 	mu    sync.Mutex
 	loops map[string]*loop // by Call-ID
+	peers trust
 }
 
 // New returns an Endpoint. It opens no socket until it dials or listens.
@@ -57,17 +66,21 @@ func New(cfg Config) *Endpoint {
 		cfg:      cfg,
 		resolver: &resolve.Resolver{Network: cfg.Network, Servers: cfg.DNS},
 		loops:    map[string]*loop{},
+		peers:    trust{servers: map[resolve.Target][]resolve.Server{}, peers: map[netip.Addr]int{}},
 	}
 	e.ctx, e.cancel = context.WithCancel(context.Background())
 	e.stack = stack.New(stack.Config{
 		Network: cfg.Network, Listen: cfg.Listen, TLS: cfg.TLS, ServeTLS: cfg.ServeTLS,
-		Handle: e.dispatch, Logger: cfg.Logger,
+		Admit: e.admits, Handle: e.dispatch, Tap: cfg.Tap, Logger: cfg.Logger,
 	})
 	return e
 }
 
 // Listen binds the configured address, and returns it with its port.
 func (e *Endpoint) Listen() (netip.AddrPort, error) { return e.stack.Listen() }
+
+// Stack returns the sockets, for a server that needs protected ports of its own.
+func (e *Endpoint) Stack() *stack.Stack { return e.stack }
 
 // Close hangs up every call, waits a short while for the peers to confirm, and frees everything.
 func (e *Endpoint) Close() {
@@ -110,6 +123,7 @@ func (e *Endpoint) forget(l *loop) {
 	if e.loops[l.callID] == l {
 		delete(e.loops, l.callID)
 	}
+	e.peers.release(l.trusted)
 }
 
 // dispatch runs on a socket's goroutine.
@@ -127,7 +141,7 @@ func (e *Endpoint) dispatch(msg stack.Received) {
 
 // outsideCall answers a request that belongs to no call. Only a new call costs any state.
 func (e *Endpoint) outsideCall(req stack.Received, crowded bool) {
-	if req.Method == "ACK" || e.cfg.Admit != nil && !e.cfg.Admit(req) {
+	if req.Method == "ACK" || e.cfg.Intercept != nil && e.cfg.Intercept(req) {
 		return
 	}
 	if refusal := screen(req.Message); refusal != nil {

@@ -38,7 +38,9 @@ type Ended struct {
 	Reason string
 	// Response is the final response behind a call that Failed, if there was one.
 	Response *sipmsg.Message
-	Audio    media.Stats
+	// Silent says that it Failed because no server said anything at all.
+	Silent bool
+	Audio  media.Stats
 }
 
 // Cause says how a call ended.
@@ -49,7 +51,7 @@ const (
 	Failed  Cause = iota // it never connected
 	Cleared              // by the peer
 	HungUp               // by us
-	Dropped              // the peer's media stopped
+	Dropped              // the peer's media stopped, or its session expired
 )
 
 func (Invited) event()    {}

@@ -39,7 +39,7 @@ func (h *hunt) start(targets []resolve.Target) {
 		var servers []resolve.Server
 		var err error
 		h.loop.background(func() {
-			servers, err = h.loop.ep.resolver.Lookup(ctx, target, h.loop.ep.transports())
+			servers, err = h.loop.ep.lookup(ctx, target)
 		}, func() {
 			if ctx.Err() != nil {
 				return
@@ -69,7 +69,9 @@ func (h *hunt) hold() {
 // stop ends the hunt.
 func (h *hunt) stop() {
 	h.hold()
-	h.cancel()
+	if h.cancel != nil {
+		h.cancel()
+	}
 }
 
 func (h *hunt) advance() {

@@ -3,7 +3,6 @@ package ims
 import (
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/internal/media"
-	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 )
 
@@ -19,7 +18,7 @@ func (e *Endpoint) accept(req stack.Received) {
 	d := &dialog{
 		remoteTag: stack.Tag(req.Message, "From"),
 		local:     req.Header.Get("To") + ";tag=" + c.tag,
-		origin:    resolve.Server{Addr: req.Flow.Remote, Transport: req.Flow.Transport},
+		origin:    pathOf(req.Flow, ""),
 		first:     req.Flow,
 	}
 	d.target, _ = sipmsg.SplitAddress(req.Header.Get("From")) // for want of a Contact
@@ -28,7 +27,13 @@ func (e *Endpoint) accept(req stack.Received) {
 	c.dialogs = []*dialog{d}
 	e.launch(c.loop, func() {
 		c.in = &incoming{invite: req, tx: c.serve(req, c.tag)}
+		c.trustPeers(d)
 		c.in.tx.Respond(status(100))
+		if refusal := tooBrief(req.Message); refusal != nil {
+			c.reject(refusal, "the session interval is too short")
+			c.events.Stop() // nobody has been told of this call
+			return
+		}
 		go e.cfg.Incoming(c)
 	})
 }
@@ -50,7 +55,7 @@ func (c *Call) Request() stack.Received { return c.in.invite }
 func (c *Call) Ring() {
 	c.post(func() {
 		if c.enter(ringing) {
-			c.in.tx.Respond(status(180, sipmsg.Field{Name: "Contact", Value: "<" + string(contact(c.in.tx.Flow)) + ">"}))
+			c.in.tx.Respond(status(180, sipmsg.Field{Name: "Contact", Value: "<" + string(contactOf("", c.in.tx.Flow)) + ">"}))
 		}
 	})
 }
@@ -74,7 +79,7 @@ func (c *Call) Answer(answer sipmsg.Answer, audio media.Config) {
 		d, tx := c.dialogs[0], c.in.tx
 		c.mediaConfig = audio
 		var err error
-		if d.media, err = c.session(tx.Flow.Local().Addr()); err != nil {
+		if d.media, err = c.voice(tx.Flow.Local().Addr()); err != nil {
 			c.reject(status(500), err.Error())
 			return
 		}
@@ -85,9 +90,10 @@ func (c *Call) Answer(answer sipmsg.Answer, audio media.Config) {
 			c.reject(status(488), err.Error())
 			return
 		}
-		answer.Status, answer.Contact = 200, contact(tx.Flow)
+		answer.Status, answer.Contact = 200, contactOf("", tx.Flow)
 		answer.Updates = answer.Updates && tx.Header.Has("Recv-Info") // RFC 6086 5.2.3
 		d.ours = answer.Message()
+		c.session.answer(tx.Message, d.ours)
 		c.accept(d, tx, d.ours, offer == nil)
 		c.establish(d, d.ours)
 	})

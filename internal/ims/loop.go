@@ -2,11 +2,11 @@ package ims
 
 import (
 	"context"
+	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
-	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 )
 
@@ -36,6 +36,7 @@ type loop struct {
 	served  []*stack.ServerTx
 	flows   []*stack.Flow
 	timers  map[*timer]struct{}
+	trusted []netip.Addr
 	working int // background jobs
 	retired bool
 	linger  *timer // set once settled
@@ -45,6 +46,7 @@ type loop struct {
 type client struct {
 	*stack.ClientTx
 	handle func(*sipmsg.Message, error)
+	sent   time.Time
 	failed bool
 }
 
@@ -147,6 +149,7 @@ func (l *loop) receive(msg stack.Received) {
 	if msg.Status != 0 {
 		for _, c := range l.clients {
 			if c.Matches(msg.Message) {
+				l.trust(msg.Flow.Remote.Addr())
 				if c.Receive(msg.Message) {
 					c.handle(msg.Message, nil)
 				}
@@ -191,13 +194,14 @@ func (l *loop) serve(req stack.Received, tag string) *stack.ServerTx {
 // stands in for a final response. An INVITE's handle may get responses even after that.
 func (l *loop) send(req *sipmsg.Message, flow *stack.Flow, handle func(*sipmsg.Message, error)) (*client, error) {
 	l.clients = slices.DeleteFunc(l.clients, func(c *client) bool {
-		over := c.Request.Method != "INVITE" && (c.Final() || c.failed)
+		// An INVITE stays for as long as its final response may be repeated.
+		over := (c.Final() || c.failed) && (c.Request.Method != "INVITE" || time.Since(c.sent) > 2*timerC)
 		if over {
 			c.Stop()
 		}
 		return over
 	})
-	c := &client{handle: handle}
+	c := &client{handle: handle, sent: time.Now()}
 	tx, err := stack.Start(req, flow, func(err error) {
 		l.post(func() {
 			if !c.Final() && !c.failed {
@@ -213,33 +217,6 @@ func (l *loop) send(req *sipmsg.Message, flow *stack.Flow, handle func(*sipmsg.M
 	c.ClientTx = tx
 	l.clients = append(l.clients, c)
 	return c, nil
-}
-
-// connect opens a flow that lives as long as the loop needs it, and hands it to then.
-func (l *loop) connect(server resolve.Server, timeout time.Duration, then func(*stack.Flow, error)) {
-	flow, err := l.ep.stack.Dial(server, timeout)
-	if err != nil {
-		then(nil, err)
-		return
-	}
-	l.flows = append(slices.DeleteFunc(l.flows, func(f *stack.Flow) bool {
-		if f.Err() != nil {
-			f.Close()
-		}
-		return f.Err() != nil
-	}), flow)
-	if server.Transport == resolve.UDP {
-		then(flow, nil)
-		return
-	}
-	l.background(func() { <-flow.Ready() }, func() { then(flow, flow.Err()) })
-}
-
-func (l *loop) closeFlows() {
-	for _, flow := range l.flows {
-		flow.Close()
-	}
-	l.flows = nil
 }
 
 // background runs work on another goroutine, and after that then on the loop.

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ecall-ua/ecall-ua/internal/ims/auth"
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/internal/media"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
@@ -21,6 +22,8 @@ type Invitation struct {
 	// Direct says that Servers holds the callee itself, which wants no Route.
 	Direct  bool
 	Backoff *Backoff
+	// Binding, if set, is the registration to call over. It replaces Servers and the identity.
+	Binding *Binding
 	// Media gives the audio and the RTP timeout.
 	Media media.Config
 	// Timeout bounds the wait for an 18x or a final response (emerg-request, TS 24.229 7.8), and
@@ -41,11 +44,13 @@ type outgoing struct {
 	branches []*branch
 	troubles []string // what went wrong with each server
 	refusal  *sipmsg.Message
+	seq      uint32 // rises when the INVITE is amended and sent again
 }
 
 // branch is the INVITE as sent to one server.
 type branch struct {
-	server resolve.Server
+	server path
+	auth   *auth.Session // each server challenges for itself
 	// overflow says that TCP was chosen only for the INVITE's size, so that UDP remains.
 	overflow  bool
 	tx        *client // nil until connected
@@ -56,9 +61,9 @@ type branch struct {
 
 // Dial places a call.
 func (e *Endpoint) Dial(inv Invitation) *Call {
-	c := newCall(e, stack.Token()+stack.Token()[:8])
+	c := newCall(e, newCallID())
 	c.mediaConfig = inv.Media
-	o := &outgoing{Call: c, Invitation: inv}
+	o := &outgoing{Call: c, Invitation: inv, seq: 1}
 	e.launch(c.loop, o.start)
 	return c
 }
@@ -69,6 +74,10 @@ func (o *outgoing) start() {
 	o.hunt = &hunt{
 		loop: o.loop, deadline: time.Now().Add(o.Timeout), try: o.try, exhausted: o.exhausted,
 		note: func(err error) { o.troubles = append(o.troubles, err.Error()) },
+	}
+	if o.Binding != nil {
+		o.open(&branch{server: o.Binding.path, auth: o.ep.newAuth()}, true)
+		return
 	}
 	o.hunt.start(o.Servers)
 }
@@ -87,12 +96,12 @@ func (o *outgoing) entered(state callState) {
 }
 
 func (o *outgoing) try(server resolve.Server) {
-	b := &branch{server: server}
+	b := &branch{server: path{Server: server}, auth: o.ep.newAuth()}
 	if o.Backoff.bars(server.Addr) {
 		o.passOver(b, "it has asked not to be tried again yet")
 		return
 	}
-	o.open(b, o.ep.cfg.Transport == "")
+	o.open(b, true)
 }
 
 // open connects a branch and sends its INVITE. With maySwitch, a large one goes over TCP instead
@@ -108,18 +117,16 @@ func (o *outgoing) open(b *branch, maySwitch bool) {
 			return
 		}
 		if err == nil {
-			b.media, err = o.session(flow.Local().Addr())
+			b.media, err = o.voice(flow.Local().Addr())
 		}
 		if err != nil {
 			o.lost(b, err)
 			return
 		}
 		invite := o.compose(b, flow)
-		if maySwitch && flow.Transport == resolve.UDP && len(stack.Encode(invite)) > stack.MaxUDP {
+		if maySwitch && o.ep.tooLarge(invite, flow) {
 			b.dead = true
-			large := &branch{server: b.server, overflow: true}
-			large.server.Transport = resolve.TCP
-			o.open(large, false)
+			o.open(&branch{server: b.server.over(resolve.TCP), auth: b.auth, overflow: true}, false)
 			return
 		}
 		b.tx, err = o.send(invite, flow, func(res *sipmsg.Message, err error) {
@@ -141,18 +148,32 @@ func (o *outgoing) open(b *branch, maySwitch bool) {
 // depends on the path (RFC 3263 4.3).
 func (o *outgoing) compose(b *branch, flow *stack.Flow) *sipmsg.Message {
 	invite := o.Invite
-	invite.Contact, invite.SDP = contact(flow), b.media.Offer()
-	req := invite.Message()
-	envelope := sipmsg.Header{{Name: "Via", Value: flow.Via()}}
+	invite.Contact, invite.SDP = contactOf("", flow), b.media.Offer()
+	var route []string
 	if !o.Direct {
-		envelope.Add("Route", "<sip:"+stack.HostPort(flow.Remote)+";lr>")
+		route = o.Binding.route(flow)
 	}
-	envelope.Add("Max-Forwards", "70")
-	envelope.Add("Call-ID", o.callID)
-	envelope.Add("CSeq", stack.CSeq(1, "INVITE"))
+	if binding := o.Binding; binding != nil {
+		invite.From, invite.Preferred = binding.Identity, binding.preferred()
+		invite.Contact = contactOf(binding.user, flow)
+	}
+	req := invite.Message()
 	req.Header.Set("From", req.Header.Get("From")+";tag="+o.tag)
-	req.Header = append(envelope, req.Header...)
+	o.session.offer(req)
+	o.envelop(req, flow, route, o.seq)
+	req.Header = append(req.Header, flow.Fields()...)
+	b.auth.Authorize(req)
 	return req
+}
+
+// resend sends the INVITE to the same server again, amended as its refusal asked.
+func (o *outgoing) resend(b *branch) {
+	if o.state >= connected || b.dead {
+		return
+	}
+	o.abandonAllBut(nil)
+	o.seq++
+	o.open(&branch{server: b.server, auth: b.auth, overflow: b.overflow}, true)
 }
 
 // lost handles a branch whose transport failed or timed out.
@@ -161,9 +182,7 @@ func (o *outgoing) lost(b *branch, err error) {
 	case b.dead:
 	case b.overflow && (b.tx == nil || !b.tx.Heard()):
 		b.dead = true
-		small := &branch{server: b.server}
-		small.server.Transport = resolve.UDP
-		o.open(small, false)
+		o.open(&branch{server: b.server.over(resolve.UDP), auth: b.auth}, false)
 	default:
 		o.passOver(b, err.Error())
 	}
@@ -198,15 +217,16 @@ func (o *outgoing) exhausted() {
 }
 
 func (o *outgoing) timedOut() {
+	const noResponse = "no response"
 	reason := "no address for the P-CSCF"
 	switch {
 	case slices.ContainsFunc(o.branches, func(b *branch) bool { return !b.dead && b.tx != nil && b.tx.Heard() }):
 		reason = "only 100 Trying"
 	case slices.ContainsFunc(o.branches, func(b *branch) bool { return !b.dead }):
-		reason = "no response"
+		reason = noResponse
 	}
 	o.troubles = append(o.troubles, fmt.Sprintf("%s within %s", reason, o.Timeout))
-	o.end(Ended{Reason: strings.Join(o.troubles, "; "), Response: o.refusal})
+	o.end(Ended{Reason: strings.Join(o.troubles, "; "), Response: o.refusal, Silent: reason == noResponse})
 }
 
 func (o *outgoing) abandonAllBut(winner *branch) {

@@ -14,12 +14,16 @@ func (c *Call) renegotiate(d *dialog, tx *stack.ServerTx) {
 	offer, invite := sipmsg.Read(tx.Message).SDP, tx.Method == "INVITE"
 	negotiates := invite || offer != nil
 	switch {
-	case d.ours == nil, invite && !d.confirmed, negotiates && d != c.active:
-		// Our own offer is still unanswered in this dialog.
+	case d.ours == nil, invite && !d.confirmed, negotiates && (d != c.active || d.offering):
+		// An offer of our own is still unanswered in this dialog.
 		tx.Respond(status(491))
 		return
 	case negotiates && d.unacknowledged != nil && d.answerInACK:
 		tx.Respond(status(500, sipmsg.Field{Name: "Retry-After", Value: strconv.Itoa(rand.IntN(3))}))
+		return
+	}
+	if refusal := tooBrief(tx.Message); refusal != nil {
+		tx.Respond(refusal)
 		return
 	}
 	res := status(200, sipmsg.Field{Name: "Contact", Value: d.ours.Header.Get("Contact")})
@@ -42,6 +46,10 @@ func (c *Call) renegotiate(d *dialog, tx *stack.ServerTx) {
 		res.Header.Add("Content-Type", "application/sdp")
 	}
 	d.refresh(tx.Message)
+	c.trustPeers(d)
+	if d.confirmed {
+		c.session.answer(tx.Message, res)
+	}
 	if invite {
 		c.accept(d, tx, res, offer == nil)
 	} else {

@@ -48,7 +48,7 @@ func (c *Call) request(req stack.Received) {
 		c.renegotiate(d, tx)
 	case "OPTIONS":
 		tx.Respond(capabilities())
-	default: // PRACK, though we sent nothing that needs one (RFC 3262 3)
+	default: // PRACK or NOTIFY, though we sent nothing that calls for one
 		tx.Respond(status(481))
 	}
 }

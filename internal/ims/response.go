@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 
+	"github.com/ecall-ua/ecall-ua/internal/ims/auth"
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 )
@@ -21,6 +22,18 @@ func (o *outgoing) response(b *branch, res *sipmsg.Message) {
 		o.hunt.hold()
 	case res.Status < 200:
 		o.provisional(b, res)
+	case challenges(res):
+		o.hunt.hold()
+		o.answerChallenge(b.auth, res, func(_ auth.Outcome, err error) {
+			if err == nil {
+				o.resend(b)
+			} else if !b.dead {
+				o.end(Ended{Reason: res.String() + ": " + err.Error(), Response: res})
+			}
+		})
+	case res.Status == 422 && o.session.raise(res):
+		o.hunt.hold()
+		o.resend(b)
 	case res.Status == 503:
 		o.refusal = res
 		o.Backoff.note(b.server.Addr, res)
@@ -80,7 +93,8 @@ func (o *outgoing) prack(d *dialog, res *sipmsg.Message) bool {
 	seq, _ := res.CSeq()
 	prack := &sipmsg.Message{Method: "PRACK"}
 	prack.Header.Add("RAck", fmt.Sprintf("%d %s", rseq, stack.CSeq(seq, "INVITE")))
-	o.sendInDialog(d, prack, nil)
+	// Only now is the answer sure to have been taken, so that a new offer may follow (RFC 3311 5.1).
+	o.sendInDialog(d, prack, func(*sipmsg.Message, error) { o.confirmPreconditions(d) })
 	return true
 }
 
@@ -92,12 +106,13 @@ func (o *outgoing) answered(b *branch, res *sipmsg.Message) {
 		return
 	}
 	if d.confirmed {
-		o.acknowledge(d, res)
+		o.acknowledge(d, b)
 		return
 	}
 	d.confirmed = true
 	d.learn(res) // the route set of the 2xx replaces that of the 18x
-	o.acknowledge(d, res)
+	o.trustPeers(d)
+	o.acknowledge(d, b)
 	if b.dead || o.state >= connected {
 		o.bye(d)
 		return
@@ -111,17 +126,20 @@ func (o *outgoing) answered(b *branch, res *sipmsg.Message) {
 	o.releaseInfo(d)
 	if d.over {
 		o.cleared()
+		return
 	}
+	o.session.agreed(res)
+	o.confirmPreconditions(d)
 }
 
-func (o *outgoing) acknowledge(d *dialog, res *sipmsg.Message) {
-	seq, _ := res.CSeq()
+func (o *outgoing) acknowledge(d *dialog, b *branch) {
+	seq, _ := b.tx.Request.CSeq()
 	o.route(d, func(flow *stack.Flow, err error) {
 		if err != nil {
 			return // the 2xx will come again
 		}
 		if d.ack == nil {
-			d.ack = d.address(&sipmsg.Message{Method: "ACK"}, o.callID, seq, flow)
+			d.ack = o.address(d, acknowledgement(b.tx.Request), seq, flow)
 		}
 		_ = flow.Send(d.ack)
 	})
@@ -148,14 +166,16 @@ func (o *outgoing) follow(d *dialog, sdp []byte) error {
 // dialogOf returns the dialog that a response belongs to, and creates it if need be.
 func (o *outgoing) dialogOf(b *branch, res *sipmsg.Message) *dialog {
 	d := o.dialogFor(stack.Tag(res, "To"), res.Status >= 200)
-	if d == nil || d.ours != nil {
+	invite := b.tx.Request
+	if d == nil || d.ours == invite || d.confirmed || d.ours != nil && b.dead {
 		return d
 	}
-	invite := b.tx.Request
+	d.rseq, d.sdp = 0, nil // a peer may use its tag again for an amended INVITE
 	d.ours, d.local, d.target = invite, invite.Header.Get("From"), invite.URI
 	d.localSeq, _ = invite.CSeq()
 	d.origin, d.first, d.media = b.server, b.tx.Flow, b.media
 	d.learn(res)
+	o.trustPeers(d)
 	return d
 }
 

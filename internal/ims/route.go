@@ -4,29 +4,61 @@ import (
 	"context"
 	"strings"
 
+	"github.com/ecall-ua/ecall-ua/internal/ims/auth"
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 	"github.com/ecall-ua/ecall-ua/uri"
 )
 
-// sendInDialog sends a request other than ACK. done, which may be nil, gets the final response or
-// the reason why there is none.
+// sendInDialog sends a request other than ACK, and answers any challenge to it. done, which may be
+// nil, gets the final response or the reason why there is none.
 func (l *loop) sendInDialog(d *dialog, content *sipmsg.Message, done func(*sipmsg.Message, error)) {
-	handle := func(res *sipmsg.Message, err error) {
-		if done != nil && (err != nil || res.Status >= 200) {
-			done(res, err)
-		}
+	if done == nil {
+		done = func(*sipmsg.Message, error) {}
 	}
-	l.route(d, func(flow *stack.Flow, err error) {
-		if err == nil {
+	session := l.ep.newAuth()
+	var send func()
+	send = func() {
+		l.route(d, func(flow *stack.Flow, err error) {
+			if err != nil {
+				done(nil, err)
+				return
+			}
 			d.localSeq++
-			_, err = l.send(d.address(content, l.callID, d.localSeq, flow), flow, handle)
-		}
-		if err != nil {
-			handle(nil, err)
-		}
-	})
+			req := l.address(d, content, d.localSeq, flow)
+			session.Authorize(req)
+			var ack *sipmsg.Message
+			_, err = l.send(req, flow, func(res *sipmsg.Message, err error) {
+				switch {
+				case err != nil:
+					done(nil, err)
+				case res.Status < 200:
+				case challenges(res):
+					l.answerChallenge(session, res, func(_ auth.Outcome, err error) {
+						if err != nil {
+							done(nil, err)
+						} else {
+							send()
+						}
+					})
+				case req.Method == "INVITE" && res.Status < 300:
+					if ack == nil {
+						done(res, nil)
+						seq, _ := req.CSeq()
+						ack = l.address(d, acknowledgement(req), seq, flow)
+					}
+					_ = flow.Send(ack)
+				default:
+					done(res, nil)
+				}
+			})
+			if err != nil {
+				done(nil, err)
+			}
+		})
+	}
+	send()
 }
 
 // route hands then the flow to the dialog's next hop. Callers are served in order, so that an ACK
@@ -48,7 +80,7 @@ func (l *loop) route(d *dialog, then func(*stack.Flow, error)) {
 	}
 	// The INVITE's path has worked, so it serves whenever the next hop cannot be reached.
 	asBefore := func() {
-		if d.first.Err() == nil {
+		if d.first.Err() == nil && (d.first.Guard() == nil || d.first.Accepted()) {
 			found(d.first, nil)
 		} else {
 			l.connect(d.origin, connectWait, found)
@@ -59,7 +91,7 @@ func (l *loop) route(d *dialog, then func(*stack.Flow, error)) {
 			asBefore()
 			return
 		}
-		l.connect(server, tcpWait, func(flow *stack.Flow, err error) {
+		l.connect(path{Server: server}, tcpWait, func(flow *stack.Flow, err error) {
 			if err != nil {
 				asBefore()
 			} else {
@@ -79,6 +111,7 @@ func (l *loop) locate(d *dialog, then func(resolve.Server, bool)) {
 	stream := d.first.Transport != resolve.UDP
 	switch {
 	case !ok,
+		d.first.Guard() != nil,                                                // nothing may go round the security associations
 		d.first.Transport == resolve.TLS,                                      // never step down from TLS
 		stream && d.first.Err() == nil && d.first.Accepted(),                  // the peer may have no other way in
 		d.flow != nil && d.flow != d.first && d.flow.Transport == resolve.UDP, // ICMP refused that hop
@@ -121,10 +154,33 @@ func (e *Endpoint) transports() []resolve.Transport {
 	return []resolve.Transport{e.cfg.Transport}
 }
 
-// contact returns the URI by which the peer on flow reaches us.
-func contact(flow *stack.Flow) uri.URI {
+// tooLarge reports whether req should go over TCP rather than flow (RFC 3261 18.1.1).
+func (e *Endpoint) tooLarge(req *sipmsg.Message, flow *stack.Flow) bool {
+	return e.cfg.Transport == "" && flow.Transport == resolve.UDP && len(stack.Encode(req)) > stack.MaxUDP
+}
+
+// envelop puts the fields that routing needs in front of a request outside any dialog.
+func (l *loop) envelop(req *sipmsg.Message, flow *stack.Flow, route []string, seq uint32) {
+	envelope := sipmsg.Header{{Name: "Via", Value: flow.Via()}}
+	for _, hop := range route {
+		envelope.Add("Route", hop)
+	}
+	envelope.Add("Max-Forwards", "70")
+	envelope.Add("Call-ID", l.callID)
+	envelope.Add("CSeq", stack.CSeq(seq, req.Method))
+	req.Header = append(envelope, req.Header...)
+}
+
+func newCallID() string { return stack.Token() + stack.Token()[:8] }
+
+// contactOf returns the URI by which the peer on flow reaches us. user may be empty.
+func contactOf(user string, flow *stack.Flow) uri.URI {
 	address := stack.HostPort(flow.Local())
-	if flow.Transport != resolve.UDP {
+	if user != "" {
+		address = user + "@" + address
+	}
+	// A protected server port takes both transports, so the peer may choose.
+	if flow.Transport != resolve.UDP && flow.Guard() == nil {
 		address += ";transport=" + strings.ToLower(string(flow.Transport))
 	}
 	return uri.URI("sip:" + address)

@@ -45,7 +45,7 @@ func Listen(cfg Config) (*Server, error) {
 	s := &Server{cfg: cfg}
 	s.endpoint = ims.New(ims.Config{
 		Network: cfg.Network, Listen: cfg.Listen, TLS: cfg.TLS, ServeTLS: cfg.TLS != nil,
-		Admit: s.admit, Incoming: s.take, Logger: cfg.Logger,
+		Public: true, Intercept: s.intercept, Incoming: s.take, Logger: cfg.Logger,
 	})
 	var err error
 	if s.addr, err = s.endpoint.Listen(); err != nil {
@@ -67,12 +67,12 @@ func (s *Server) Close() {
 	s.active.Wait()
 }
 
-func (s *Server) admit(req stack.Received) bool {
+func (s *Server) intercept(req stack.Received) bool {
 	if s.cfg.Behaviour.Mode != Silent {
-		return true
+		return false
 	}
 	s.report(Event{Kind: Ignored, Target: req.String(), Peer: req.Flow.String()})
-	return false
+	return true
 }
 
 func (s *Server) take(sip *ims.Call) {

@@ -6,6 +6,9 @@ import (
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/gnss"
+	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/msdbody"
 	"github.com/ecall-ua/ecall-ua/ua"
 	"github.com/ecall-ua/ecall-ua/uri"
@@ -15,7 +18,7 @@ import (
 func Keys() []Key {
 	return []Key{
 		{"ims.pcscf", "pcscf", "P-CSCFs, as a list of `host[:port]`",
-			into(list(server), func(s *Settings) *[]string { return &s.Agent.IMS.PCSCF })},
+			into(list(checked(resolve.ParseTarget)), func(s *Settings) *[]string { return &s.Agent.IMS.PCSCF })},
 		{"ims.transport", "transport", "SIP `transport`: auto, udp, tcp or tls",
 			into(named(ua.TransportAuto, ua.TransportUDP, ua.TransportTCP, ua.TransportTLS),
 				func(s *Settings) *ua.Transport { return &s.Agent.IMS.Transport })},
@@ -29,8 +32,39 @@ func Keys() []Key {
 			into(text, func(s *Settings) *string { return &s.Agent.IMS.IMEI })},
 		{"ims.domain", "", "home domain, in place of the card's",
 			into(domainName, func(s *Settings) *string { return &s.Agent.IMS.Domain })},
+		{"ims.impi", "", "private identity or user name, in place of the card's",
+			into(text, func(s *Settings) *string { return &s.Agent.IMS.IMPI })},
 		{"ims.impu", "", "public identity, in place of the card's",
 			into(identity, func(s *Settings) *uri.URI { return &s.Agent.IMS.IMPU })},
+		{"ims.password", "", "digest password",
+			into(text, func(s *Settings) *string { return &s.Password.value })},
+		{"ims.password_file", "", "file that holds it",
+			into(text, func(s *Settings) *string { return &s.Password.file })},
+		{"ims.register", "", "whether to register",
+			into(choice(option[bool]{"auto", false}, option[bool]{"never", true}),
+				func(s *Settings) *bool { return &s.Agent.IMS.NeverRegister })},
+		{"ims.security", "", "whether to use IPsec",
+			into(named(ua.SecurityAuto, ua.SecurityNone, ua.SecurityIPsec), func(s *Settings) *ua.Security { return &s.Agent.IMS.Security })},
+		{"ims.preconditions", "", "whether to offer QoS preconditions",
+			into(choice(option[bool]{"true", false}, option[bool]{"false", true}),
+				func(s *Settings) *bool { return &s.Agent.IMS.NoPreconditions })},
+		{"ims.interface", "", "network interface that carries all traffic",
+			into(text, func(s *Settings) *string { return &s.Agent.IMS.Interface })},
+		{"ims.dscp", "", "DSCP of SIP",
+			into(dscp, func(s *Settings) *int { return &s.Agent.IMS.SignallingDSCP })},
+
+		{"aka.k", "", "K of a software card, in hex",
+			into(key, func(s *Settings) *string { return &s.K.value })},
+		{"aka.k_file", "", "file that holds it",
+			into(text, func(s *Settings) *string { return &s.K.file })},
+		{"aka.opc", "", "its OPc, in hex",
+			into(key, func(s *Settings) *string { return &s.OPc.value })},
+		{"aka.opc_file", "", "file that holds it",
+			into(text, func(s *Settings) *string { return &s.OPc.file })},
+		{"aka.op", "", "the operator's OP, in place of OPc",
+			into(key, func(s *Settings) *string { return &s.OP.value })},
+		{"aka.op_file", "", "file that holds it",
+			into(text, func(s *Settings) *string { return &s.OP.file })},
 
 		{"vehicle.vin", "vin", "the vehicle's `VIN`",
 			into(text, func(s *Settings) *string { return &s.Agent.Vehicle.VIN })},
@@ -44,18 +78,24 @@ func Keys() []Key {
 			into(optional(position), func(s *Settings) **[2]float64 { return &s.Position })},
 		{"gnss.heading", "heading", "direction of travel, in `degrees` from north",
 			into(optional(degrees), func(s *Settings) **float64 { return &s.Heading })},
+		{"gnss.source", "gnss", "the receiver's `source`: gpsd://host:port, or an NMEA device",
+			into(checked(gnss.ParseSource), func(s *Settings) *string { return &s.GNSS })},
 		{"msd.version", "", "MSD version",
 			into(choice(option[int]{"3", 3}, option[int]{"2", 2}), func(s *Settings) *int { return &s.Agent.MSDVersion })},
 
-		{"audio.in", "audio-in", "WAV `file` to send",
+		{"audio.in", "audio-in", "`source` of the sound to send: a WAV file, alsa:DEVICE or pipe:PATH",
 			into(text, func(s *Settings) *string { return &s.AudioIn })},
-		{"audio.out", "audio-out", "WAV `file` to record the other side in",
+		{"audio.out", "audio-out", "`sink` of the sound heard: a WAV file, alsa:DEVICE or pipe:PATH",
 			into(text, func(s *Settings) *string { return &s.AudioOut })},
+		{"audio.codecs", "codecs", "codecs to offer, in order, as a `list` of AMR-WB, AMR, PCMA and PCMU",
+			into(list(named("AMR-WB", "AMR", "PCMA", "PCMU")), func(s *Settings) *[]string { return &s.Agent.Codecs })},
+		{"audio.dscp", "", "DSCP of RTP",
+			into(dscp, func(s *Settings) *int { return &s.Agent.IMS.MediaDSCP })},
 
 		{"usim.file", "usim", "card dump or profile `file`, or none",
 			into(text, func(s *Settings) *string { return &s.USIM })},
 		{"modem.device", "modem", "the modem's AT port: a serial `device` or tcp://host:port",
-			into(device, func(s *Settings) *string { return &s.Modem })},
+			into(checked(at.Device), func(s *Settings) *string { return &s.Modem })},
 		{"modem.profile", "modem-profile", "a vendor's `name`, or a profile file",
 			into(vendor, func(s *Settings) *string { return &s.Profile })},
 		{"domain.policy", "domain-policy", "`policy`: auto, cs-first, ps-first, cs-only or ps-only",
@@ -71,7 +111,7 @@ func Keys() []Key {
 			into(choice(option[bool]{"normal", false}, option[bool]{"emergency", true}),
 				func(s *Settings) *bool { return &s.Agent.Toolkit.Emergency112 })},
 
-		{"timers.emerg_reg", "", "wait for the emergency bearer",
+		{"timers.emerg_reg", "", "wait for a registration, with the emergency bearer",
 			into(duration, func(s *Settings) *time.Duration { return &s.Agent.Timers.EmergReg })},
 		{"timers.emerg_request", "", "wait for an 18x or final response",
 			into(duration, func(s *Settings) *time.Duration { return &s.Agent.Timers.EmergRequest })},
@@ -83,8 +123,16 @@ func Keys() []Key {
 			into(durationOrOff, func(s *Settings) *time.Duration { return &s.Agent.Timers.NoCoverage })},
 		{"timers.media_timeout", "", "time without RTP or RTCP that counts as a drop",
 			into(durationOrOff, func(s *Settings) *time.Duration { return &s.Agent.Timers.MediaTimeout })},
+		{"timers.cancel", "", "time to take back a manual eCall (T1)",
+			into(Duration, func(s *Settings) *time.Duration { return &s.Agent.Timers.Cancel })},
 		{"timers.clear_down", "", "longest call (T2)",
 			into(duration, func(s *Settings) *time.Duration { return &s.Agent.Timers.ClearDown })},
+		{"timers.callback", "", "time in which the PSAP may call back (T9)",
+			into(durationOrOff, func(s *Settings) *time.Duration { return &s.Agent.Timers.Callback })},
+		{"timers.inactivity_emergency", "", "time an eCall-only unit stays reachable after an emergency call",
+			into(durationOrOff, func(s *Settings) *time.Duration { return &s.Agent.Timers.InactivityEmergency })},
+		{"timers.inactivity_test", "", "the same after any other call",
+			into(durationOrOff, func(s *Settings) *time.Duration { return &s.Agent.Timers.InactivityTest })},
 		{"timers.sip_t1", "", "SIP's estimate of the round trip",
 			into(duration, func(s *Settings) *time.Duration { return &s.SIPT1 })},
 
@@ -98,6 +146,17 @@ func Keys() []Key {
 			into(text, func(s *Settings) *string { return &s.Hooks.AudioFromModem })},
 		{"hooks.timeout", "", "deadline of each hook",
 			into(duration, func(s *Settings) *time.Duration { return &s.Agent.Timers.Hook })},
+
+		{"api.socket", "socket", "`path` of the sidecar's Unix socket",
+			into(text, func(s *Settings) *string { return &s.Socket })},
+		{"api.listen", "", "ip:port of a further listener, on TCP, which needs a token",
+			into(address(0), func(s *Settings) *netip.AddrPort { return &s.APIListen })},
+		{"api.token", "", "that token",
+			into(text, func(s *Settings) *string { return &s.Token.value })},
+		{"api.token_file", "", "file that holds it",
+			into(text, func(s *Settings) *string { return &s.Token.file })},
+		{"state.dir", "state-dir", "`folder` of the sidecar's journal",
+			into(text, func(s *Settings) *string { return &s.StateDir })},
 
 		{"log.level", "log-level", "`level` of the log: warn, info, debug or error",
 			into(choice(

@@ -5,9 +5,15 @@
 package settings
 
 import (
+	"errors"
+	"fmt"
 	"log/slog"
+	"net/netip"
+	"strings"
 	"time"
 
+	"github.com/ecall-ua/ecall-ua/internal/aka"
+	"github.com/ecall-ua/ecall-ua/internal/textfile"
 	"github.com/ecall-ua/ecall-ua/ua"
 )
 
@@ -16,15 +22,63 @@ import (
 type Settings struct {
 	Agent ua.Config
 
-	TLSCA             string
-	Position          *[2]float64 // latitude and longitude
-	Heading           *float64
-	AudioIn, AudioOut string
-	USIM              string
-	Modem, Profile    string
-	Hooks             Hooks
-	SIPT1             time.Duration
-	LogLevel          slog.Level
+	TLSCA                string
+	Password, K, OPc, OP Secret
+	GNSS                 string
+	Position             *[2]float64 // latitude and longitude
+	Heading              *float64
+	AudioIn, AudioOut    string
+	USIM                 string
+	Modem, Profile       string
+	Hooks                Hooks
+	Socket, StateDir     string
+	APIListen            netip.AddrPort
+	Token                Secret
+	SIPT1                time.Duration
+	LogLevel             slog.Level
+}
+
+// Secret is given as it is, or as the file that holds it.
+type Secret struct{ value, file string }
+
+// Read returns the secret, or "" if there is none.
+func (s Secret) Read() (string, error) {
+	if s.value != "" || s.file == "" {
+		return s.value, nil
+	}
+	const maxSize = 4096
+	text, err := textfile.Read(s.file, maxSize)
+	if text = strings.TrimRight(text, "\n"); err == nil && text == "" {
+		err = fmt.Errorf("%s is empty", s.file)
+	}
+	return text, err
+}
+
+// Keys returns the software card's K and OPc, and whether there are any.
+func (s *Settings) Keys() (k, opc aka.Key, ok bool, err error) {
+	none := Secret{}
+	if s.K == none && s.OPc == none && s.OP == none {
+		return k, opc, false, nil
+	}
+	if s.K == none || (s.OPc == none) == (s.OP == none) {
+		return k, opc, false, errors.New("aka: give aka.k, and one of aka.opc and aka.op")
+	}
+	read := func(name string, secret Secret) (key aka.Key) {
+		text, failure := secret.Read()
+		if failure == nil {
+			key, failure = aka.ParseKey(strings.TrimSpace(text))
+		}
+		if failure != nil && err == nil {
+			err = fmt.Errorf("%s: %w", name, failure)
+		}
+		return key
+	}
+	if k = read("aka.k", s.K); s.OP == none {
+		opc = read("aka.opc", s.OPc)
+	} else {
+		opc = aka.OPc(k, read("aka.op", s.OP))
+	}
+	return k, opc, err == nil, err
 }
 
 // Hooks holds shell commands.

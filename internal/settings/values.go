@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"net/netip"
@@ -9,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+	"github.com/ecall-ua/ecall-ua/internal/aka"
 	"github.com/ecall-ua/ecall-ua/internal/modem/profile"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/ua"
@@ -143,9 +144,22 @@ func address(defaultPort uint16) parser[netip.AddrPort] {
 	}
 }
 
-func server(value string) (string, error) {
-	_, err := resolve.ParseTarget(value)
-	return value, err
+// checked keeps the text of a value that another package will parse again.
+func checked[T any](parse parser[T]) parser[string] {
+	return func(value string) (string, error) {
+		_, err := parse(value)
+		return value, err
+	}
+}
+
+func key(value string) (string, error) { return checked(aka.ParseKey)(value) }
+
+func dscp(value string) (int, error) {
+	n, err := integer(value)
+	if err != nil || n < 0 || n > 63 {
+		return 0, fmt.Errorf("%q is not a DSCP: give a number from 0 to 63", value)
+	}
+	return cmp.Or(n, -1), nil
 }
 
 func domainName(value string) (string, error) {
@@ -161,11 +175,6 @@ func identity(value string) (uri.URI, error) {
 		value = "sip:" + value
 	}
 	return uri.Parse(value)
-}
-
-func device(value string) (string, error) {
-	_, err := at.Device(value)
-	return value, err
 }
 
 // vendor refuses a misspelt name. What looks like a path is left for later, since a file that is

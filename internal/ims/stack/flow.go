@@ -1,11 +1,14 @@
 package stack
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net"
 	"net/netip"
+	"time"
 
+	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 )
@@ -15,20 +18,42 @@ type Flow struct {
 	Transport resolve.Transport
 	Remote    netip.AddrPort
 
-	local    netip.AddrPort
-	ready    chan struct{}
-	ctx      context.Context
-	fail     context.CancelCauseFunc
-	socket   *socket     // of a UDP flow
-	outbox   chan []byte // of a stream
+	stack  *Stack
+	local  netip.AddrPort
+	ready  chan struct{}
+	ctx    context.Context
+	fail   context.CancelCauseFunc
+	socket *socket // of a UDP flow
+
+	// Of a stream.
+	source   netip.AddrPort
+	outbox   chan []byte
+	shut     chan struct{} // closed with the connection
 	accepted bool
+	shared   bool // it is its Pair's to close
+
+	// Of a flow between protected ports.
+	guard  *Guard
+	fields sipmsg.Header
 }
 
-func newFlow(transport resolve.Transport, local, remote netip.AddrPort) *Flow {
-	f := &Flow{Transport: transport, Remote: remote, local: local, ready: make(chan struct{})}
+func (s *Stack) newFlow(transport resolve.Transport, local, remote netip.AddrPort) *Flow {
+	f := &Flow{
+		Transport: transport, Remote: remote, stack: s, local: local, source: netip.AddrPortFrom(local.Addr(), 0),
+		ready: make(chan struct{}), shut: make(chan struct{}),
+	}
 	f.ctx, f.fail = context.WithCancelCause(context.Background())
 	return f
 }
+
+// Guard returns the protected ports that the flow runs between, or nil.
+func (f *Flow) Guard() *Guard { return f.guard }
+
+// Fields returns what every request on a protected flow must carry.
+func (f *Flow) Fields() sipmsg.Header { return f.fields }
+
+// KeepAlive sends the ping of RFC 5626 3.5.1, which also keeps a NAT's mapping for UDP.
+func (f *Flow) KeepAlive() { _ = f.write([]byte("\r\n\r\n")) }
 
 // Ready is closed once the flow has connected or failed.
 func (f *Flow) Ready() <-chan struct{} { return f.ready }
@@ -50,6 +75,9 @@ func (f *Flow) Err() error { return context.Cause(f.ctx) }
 
 // Close releases the flow. A stream first sends what it has been given.
 func (f *Flow) Close() {
+	if f.shared {
+		return
+	}
 	f.fail(net.ErrClosed)
 	if f.socket != nil {
 		f.socket.forget(f)
@@ -59,7 +87,27 @@ func (f *Flow) Close() {
 // Send sends a message outside any transaction. It never blocks.
 func (f *Flow) Send(msg *sipmsg.Message) error { return f.write(Encode(msg)) }
 
+// observe shows the tap a message with the ports that it really uses.
+func (f *Flow) observe(raw []byte, sent bool) {
+	tap := f.stack.cfg.Tap
+	if tap == nil || len(bytes.TrimSpace(raw)) == 0 {
+		return
+	}
+	local := f.Local()
+	if f.socket == nil {
+		local = f.source
+	} else if sent {
+		local = netip.AddrPortFrom(local.Addr(), f.socket.addr.Port())
+	}
+	packet := netio.Packet{Time: time.Now(), From: f.Remote, To: local, Protocol: string(f.Transport), Sent: sent, Payload: raw}
+	if sent {
+		packet.From, packet.To = local, f.Remote
+	}
+	tap(packet)
+}
+
 func (f *Flow) write(raw []byte) error {
+	f.observe(raw, true)
 	if f.socket != nil {
 		_, err := f.socket.udp.WriteTo(raw, net.UDPAddrFromAddrPort(f.Remote))
 		return err

@@ -12,15 +12,16 @@ import (
 
 // socket is one local address. It takes TCP on the same port as UDP (RFC 3261 18.2.1).
 type socket struct {
-	addr netip.AddrPort
-	udp  net.PacketConn
-	tcp  net.Listener
+	addr  netip.AddrPort
+	udp   net.PacketConn
+	tcp   net.Listener // nil on a protected client port
+	guard *Guard       // of a protected port
 
 	mu      sync.Mutex
 	watched map[*Flow]struct{} // dialled flows, which ICMP errors concern
 }
 
-func openSocket(network netio.Network, want netip.AddrPort) (*socket, error) {
+func openSocket(network netio.Network, want netip.AddrPort, listen bool) (*socket, error) {
 	const tries = 10 // a port that is free for UDP may be taken for TCP
 	for try := 1; ; try++ {
 		udp, err := network.ListenUDP(want)
@@ -28,9 +29,12 @@ func openSocket(network netio.Network, want netip.AddrPort) (*socket, error) {
 			return nil, err
 		}
 		addr := netip.AddrPortFrom(want.Addr(), netio.AddrPort(udp.LocalAddr()).Port())
-		tcp, err := network.ListenTCP(addr)
+		sock := &socket{addr: addr, udp: udp, watched: map[*Flow]struct{}{}}
+		if listen {
+			sock.tcp, err = network.ListenTCP(addr)
+		}
 		if err == nil {
-			return &socket{addr: addr, udp: udp, tcp: tcp, watched: map[*Flow]struct{}{}}, nil
+			return sock, nil
 		}
 		_ = udp.Close()
 		if want.Port() != 0 || try == tries {
@@ -41,7 +45,14 @@ func openSocket(network netio.Network, want netip.AddrPort) (*socket, error) {
 
 func (sock *socket) close() {
 	_ = sock.udp.Close()
-	_ = sock.tcp.Close()
+	if sock.tcp != nil {
+		_ = sock.tcp.Close()
+	}
+	sock.mu.Lock()
+	defer sock.mu.Unlock()
+	for flow := range sock.watched {
+		flow.fail(net.ErrClosed)
+	}
 }
 
 // adopt makes flow a UDP flow of this socket.
@@ -88,9 +99,19 @@ func (s *Stack) readDatagrams(sock *socket) {
 			}
 			continue
 		}
-		remote := netio.AddrPort(from)
-		if local, err := s.addressFor(sock, remote.Addr()); err == nil {
-			s.receive(buf[:n], sock.adopt(newFlow(resolve.UDP, local, remote)))
+		if flow := s.replyPath(sock, netio.AddrPort(from)); flow != nil {
+			s.receive(buf[:n], flow)
 		}
 	}
+}
+
+func (s *Stack) replyPath(sock *socket, remote netip.AddrPort) *Flow {
+	if sock.guard != nil {
+		return sock.guard.datagram(sock, remote)
+	}
+	local, err := s.addressFor(sock, remote.Addr())
+	if err != nil {
+		return nil
+	}
+	return sock.adopt(s.newFlow(resolve.UDP, local, remote))
 }

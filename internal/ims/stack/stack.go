@@ -32,9 +32,14 @@ type Config struct {
 	TLS *tls.Config
 	// ServeTLS makes the listener speak TLS in place of plain TCP.
 	ServeTLS bool
+	// Admit says whether requests and connections from an address get any answer at all. It must
+	// not block. Nil admits all.
+	Admit func(netip.Addr) bool
 	// Handle gets each well-formed message, in the order in which its socket received it. It must
 	// not block.
 	Handle func(Received)
+	// Tap, if set, sees every message.
+	Tap    netio.Tap
 	Logger *slog.Logger
 }
 
@@ -79,16 +84,27 @@ func (s *Stack) Dial(server resolve.Server, timeout time.Duration) (*Flow, error
 	if err != nil {
 		return nil, err
 	}
-	flow := newFlow(server.Transport, local, server.Addr)
+	flow := s.newFlow(server.Transport, local, server.Addr)
 	if server.Transport == resolve.UDP {
 		sock.watch(flow)
 		return flow, nil
 	}
-	flow.outbox = make(chan []byte, outboxSize)
-	if !s.spawn(func() { s.connect(flow, server.Name, timeout) }) {
-		return nil, net.ErrClosed
+	return flow, s.start(flow, server.Name, timeout)
+}
+
+// Open binds the socket by which remote would reach us.
+func (s *Stack) Open(remote netip.Addr) error {
+	_, _, err := s.socketFor(remote)
+	return err
+}
+
+// Disconnect closes the connections that peers have opened.
+func (s *Stack) Disconnect() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, flow := range s.accepted {
+		flow.Close()
 	}
-	return flow, nil
 }
 
 // Close shuts every socket and waits for the stack's goroutines.
@@ -136,42 +152,60 @@ func (s *Stack) addressFor(sock *socket, remote netip.Addr) (netip.AddrPort, err
 func (s *Stack) socket(addr netip.AddrPort) (*socket, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if sock := s.sockets[addr]; sock != nil && s.ctx.Err() == nil {
+		return sock, nil
+	}
+	sock, err := s.openLocked(addr, nil, true)
+	if err == nil {
+		s.sockets[addr] = sock
+	}
+	return sock, err
+}
+
+func (s *Stack) openLocked(addr netip.AddrPort, guard *Guard, listen bool) (*socket, error) {
 	if s.ctx.Err() != nil {
 		return nil, net.ErrClosed
 	}
-	if sock := s.sockets[addr]; sock != nil {
-		return sock, nil
-	}
-	sock, err := openSocket(s.cfg.Network, addr)
+	sock, err := openSocket(s.cfg.Network, addr, listen)
 	if err != nil {
 		return nil, fmt.Errorf("listen on %s: %w", addr, err)
 	}
-	s.sockets[addr] = sock
+	sock.guard = guard
 	s.workers.Go(func() { s.readDatagrams(sock) })
-	s.workers.Go(func() { s.accept(sock) })
+	if listen {
+		s.workers.Go(func() { s.accept(sock) })
+	}
 	return sock, nil
 }
 
-// spawn runs f on a goroutine that Close waits for, unless Close has begun.
-func (s *Stack) spawn(f func()) bool {
+// start connects a stream in the background.
+func (s *Stack) start(flow *Flow, serverName string, timeout time.Duration) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	flow.outbox = make(chan []byte, outboxSize)
 	if s.ctx.Err() != nil {
-		return false
+		flow.fail(net.ErrClosed)
+		close(flow.shut)
+		return net.ErrClosed
 	}
-	s.workers.Go(f)
-	return true
+	s.workers.Go(func() { s.connect(flow, serverName, timeout) })
+	return nil
 }
+
+func (s *Stack) admits(flow *Flow) bool { return s.cfg.Admit == nil || s.cfg.Admit(flow.Remote.Addr()) }
 
 // receive hands on a message, or refuses it. Its text is never logged: it may hold a position.
 func (s *Stack) receive(raw []byte, flow *Flow) {
+	flow.observe(raw, false)
 	msg, err := Decode(raw)
 	if err == nil {
-		s.cfg.Handle(Received{msg, flow})
+		if msg.Status != 0 || s.admits(flow) { // a response vouches for itself by its branch
+			s.cfg.Handle(Received{msg, flow})
+		}
 		return
 	}
 	s.cfg.Logger.Debug("malformed SIP message", "from", flow.Remote, "bytes", len(raw), "error", err)
-	if bad, ok := errors.AsType[*badRequestError](err); ok {
+	if bad, ok := errors.AsType[*badRequestError](err); ok && s.admits(flow) {
 		Received{bad.request, flow}.Respond(&sipmsg.Message{Status: bad.status, Reason: bad.reason})
 	}
 }

@@ -85,7 +85,7 @@ func TestResponseGoesToTheViaPortWithoutRport(t *testing.T) {
 func TestMalformedMessageStaysOutOfTheLog(t *testing.T) {
 	var log bytes.Buffer
 	s := New(Config{Logger: slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))})
-	s.receive([]byte("INVITE sip:a SIP/2.0\r\nWVWZZZ1JZXW000001\r\n\r\n"), &Flow{})
+	s.receive([]byte("INVITE sip:a SIP/2.0\r\nWVWZZZ1JZXW000001\r\n\r\n"), &Flow{stack: s})
 	assert.Contains(t, log.String(), "malformed SIP message")
 	assert.NotContains(t, log.String(), "WVW")
 }

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -20,7 +19,7 @@ var errClosedByPeer = errors.New("the peer closed the connection")
 
 // connect brings up a dialled stream and serves it.
 func (s *Stack) connect(flow *Flow, serverName string, timeout time.Duration) {
-	defer context.AfterFunc(s.ctx, flow.Close)()
+	defer s.own(flow)()
 	ctx, cancel := context.WithTimeout(flow.ctx, timeout)
 	conn, err := s.dialStream(ctx, flow, serverName)
 	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
@@ -32,16 +31,26 @@ func (s *Stack) connect(flow *Flow, serverName string, timeout time.Duration) {
 		close(flow.ready)
 		return
 	}
+	flow.source = netio.AddrPort(conn.LocalAddr())
 	if flow.Transport == resolve.TLS {
 		// We do not listen for TLS, so the peer must be led to reuse this connection.
-		flow.local = netio.AddrPort(conn.LocalAddr())
+		flow.local = flow.source
 	}
 	close(flow.ready)
 	s.serve(flow, conn)
 }
 
+// own ties a stream to the stack's life, and returns what to do once its connection is closed.
+func (s *Stack) own(flow *Flow) (release func()) {
+	stop := context.AfterFunc(s.ctx, func() { flow.fail(net.ErrClosed) })
+	return func() {
+		stop()
+		close(flow.shut)
+	}
+}
+
 func (s *Stack) dialStream(ctx context.Context, flow *Flow, serverName string) (net.Conn, error) {
-	conn, err := s.cfg.Network.DialTCP(ctx, netip.AddrPortFrom(flow.local.Addr(), 0), flow.Remote)
+	conn, err := s.cfg.Network.DialTCP(ctx, flow.source, flow.Remote)
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		err = op.Err // the addresses are the caller's to name
 	}
@@ -73,22 +82,26 @@ func (s *Stack) accept(sock *socket) {
 			}
 			continue
 		}
-		flow := newFlow(resolve.TCP, netio.AddrPort(conn.LocalAddr()), netio.AddrPort(conn.RemoteAddr()))
-		if s.cfg.ServeTLS {
+		flow := s.newFlow(resolve.TCP, netio.AddrPort(conn.LocalAddr()), netio.AddrPort(conn.RemoteAddr()))
+		if !s.admits(flow) || sock.guard != nil && !sock.guard.connection(flow) {
+			_ = conn.Close()
+			continue
+		}
+		if s.cfg.ServeTLS && sock.guard == nil {
 			flow.Transport, conn = resolve.TLS, tls.Server(conn, s.cfg.TLS)
 		}
-		flow.outbox, flow.accepted = make(chan []byte, outboxSize), true
+		flow.source, flow.outbox, flow.accepted = flow.local, make(chan []byte, outboxSize), true
 		close(flow.ready)
-		s.admit(flow)
+		s.makeRoom(flow)
 		s.workers.Go(func() {
-			defer context.AfterFunc(s.ctx, flow.Close)()
+			defer s.own(flow)()
 			s.serve(flow, conn)
 		})
 	}
 }
 
-// admit bounds the number of accepted connections.
-func (s *Stack) admit(flow *Flow) {
+// makeRoom bounds the number of accepted connections.
+func (s *Stack) makeRoom(flow *Flow) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.accepted = slices.DeleteFunc(s.accepted, func(f *Flow) bool { return f.Err() != nil })
@@ -133,7 +146,11 @@ func (s *Stack) serve(flow *Flow, conn net.Conn) {
 
 func (s *Stack) readStream(flow *Flow, conn net.Conn) error {
 	reader := bufio.NewReader(conn)
-	pong := func() { _ = flow.write([]byte("\r\n")) }
+	pong := func() {
+		if flow.accepted { // on a connection of ours, blank lines are the answers to our own pings
+			_ = flow.write([]byte("\r\n"))
+		}
+	}
 	for {
 		raw, err := readFrame(reader, pong)
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {

@@ -15,7 +15,11 @@ func Token() string { return strings.ToLower(rand.Text()[:16]) }
 
 // Via returns a Via value with a new branch, for a request that goes out on f.
 func (f *Flow) Via() string {
-	return "SIP/2.0/" + string(f.Transport) + " " + HostPort(f.Local()) + ";branch=z9hG4bK" + Token() + ";rport"
+	via := "SIP/2.0/" + string(f.Transport) + " " + HostPort(f.Local()) + ";branch=z9hG4bK" + Token()
+	if f.guard != nil {
+		return via // responses belong on the protected server port
+	}
+	return via + ";rport"
 }
 
 // HostPort writes an address for a URI or a Via. A zone means nothing to the peer.
@@ -62,7 +66,7 @@ func (r Received) complete(res *sipmsg.Message, tag string) *sipmsg.Message {
 		full.Header.Add("Via", via)
 	}
 	echoed := []string{"From", "To", "Call-ID", "CSeq"}
-	if r.Method == "INVITE" && res.Status > 100 && res.Status < 300 {
+	if (r.Method == "INVITE" || r.Method == "SUBSCRIBE" || r.Method == "NOTIFY") && res.Status > 100 && res.Status < 300 {
 		echoed = append(echoed, "Record-Route")
 	}
 	for _, name := range echoed {
@@ -100,11 +104,11 @@ func stampVia(via string, source netip.AddrPort) string {
 // port in its Via.
 func (r Received) replyFlow() *Flow {
 	sentBy, params := sipmsg.SplitParams(r.Header.List("Via")[0])
-	if r.Flow.socket == nil || params.Has("rport") {
+	if r.Flow.socket == nil || r.Flow.guard != nil || params.Has("rport") {
 		return r.Flow
 	}
 	_, port := splitSentBy(sentBy)
-	return r.Flow.socket.adopt(newFlow(r.Flow.Transport, r.Flow.local, netip.AddrPortFrom(r.Flow.Remote.Addr(), port)))
+	return r.Flow.socket.adopt(r.Flow.stack.newFlow(r.Flow.Transport, r.Flow.local, netip.AddrPortFrom(r.Flow.Remote.Addr(), port)))
 }
 
 // splitSentBy reads the host and port of "SIP/2.0/UDP host:port", with space wherever it is legal.

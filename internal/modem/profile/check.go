@@ -40,6 +40,8 @@ func (p *Profile) check() error {
 		checkCommands("msd.push", setting, "", p.MSD.Push...),
 		checkCommands("msd.resend", setting, "", p.MSD.Resend...),
 		checkOptional("ecall_over_ims.query", "", p.ECallOverIMS.Query),
+		checkCommands("ecall_only.sleep", setting, "", p.ECallOnly.Sleep...),
+		checkCommands("ecall_only.wake", setting, "", p.ECallOnly.Wake...),
 		p.checkValues(),
 	)
 }

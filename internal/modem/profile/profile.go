@@ -24,6 +24,7 @@ type Profile struct {
 	ECallOverIMS ECallOverIMS `toml:"ecall_over_ims"`
 	Card         Card         `toml:"card"`
 	Bearer       Bearer       `toml:"bearer"`
+	ECallOnly    ECallOnly    `toml:"ecall_only"`
 }
 
 // Dial says how calls start and end.
@@ -96,6 +97,12 @@ const (
 	NoPath    Path = "none"
 )
 
+// ECallOnly holds the commands for the start and the end of eCall inactivity.
+type ECallOnly struct {
+	Sleep []Template `toml:"sleep"`
+	Wake  []Template `toml:"wake"`
+}
+
 // Bearer says where the emergency bearer is defined.
 type Bearer struct {
 	CID int `toml:"cid"`
@@ -122,7 +129,8 @@ func Standard() *Profile {
 			HeaderLengths: []int{0, 255, 15},
 			Changed:       Pattern{regexp.MustCompile(`^\+CPIN:`)},
 		},
-		Bearer: Bearer{CID: 8},
+		Bearer:    Bearer{CID: 8},
+		ECallOnly: ECallOnly{Wake: []Template{"AT+COPS=0"}},
 	}
 }
 

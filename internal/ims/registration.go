@@ -1,0 +1,240 @@
+package ims
+
+import (
+	"math/rand/v2"
+	"sync/atomic"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/ims/auth"
+	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+	"github.com/ecall-ua/ecall-ua/internal/ipsec"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+	"github.com/ecall-ua/ecall-ua/uri"
+)
+
+// Subscriber describes a registration.
+type Subscriber struct {
+	// Register is the request. The registration supplies its Contact, Access and Expires.
+	Register sipmsg.Register
+	// Temporary is the identity made from the IMSI, if there is one. GIBA registers with it.
+	Temporary   uri.URI
+	Credentials auth.Credentials
+	Servers     []resolve.Target
+	// Access gives the present P-Access-Network-Info. It must not block.
+	Access func() string
+	// Kernel, if set, is used to offer IPsec. With RequireIPsec there is no registering without it.
+	Kernel       ipsec.Kernel
+	RequireIPsec bool
+	// Timeout bounds each try, over all servers (emerg-reg, TS 24.229 7.8).
+	Timeout time.Duration
+	// Report is told of each change. It runs on the registration's goroutine, and must not block.
+	Report func(Standing)
+}
+
+// Standing is the result of a try at registering, or the loss of a binding.
+type Standing struct {
+	// Binding is nil unless the subscriber is registered.
+	Binding *Binding
+	// Removed says that a binding has ended, rather than that a try has failed.
+	Removed bool
+	Reason  string
+	// Anonymous says that the network takes an emergency call without registration (TS 23.167 K.3).
+	Anonymous bool
+}
+
+// Registration keeps one binding alive.
+//
+// A normal one is refreshed, and after a failure tried again with back-off. An emergency one is tried
+// once, refreshed only while it is held, and never de-registered (TS 24.229 5.1.6).
+type Registration struct {
+	*loop
+	Subscriber
+	binding atomic.Pointer[Binding]
+
+	tag, user string
+	seq       uint32
+	expires   time.Duration // what we ask for
+	auth      *auth.Session
+	security  security
+	giba      bool
+	flow      *stack.Flow // of the last REGISTER
+
+	try      *try // under way
+	failures int
+	held     bool // an emergency call needs the binding
+	leaving  bool
+	watcher  *subscription
+
+	next, lapse, keepAlive *timer
+}
+
+// Register starts a registration. An emergency one starts out held.
+func (e *Endpoint) Register(subscriber Subscriber) *Registration {
+	r := &Registration{Subscriber: subscriber, tag: stack.Token(), user: stack.Token()[:8], expires: registrationLife, held: true}
+	r.loop = newLoop(e, r, newCallID())
+	r.auth, r.security.r = auth.NewSession(subscriber.Credentials), r
+	e.launch(r.loop, r.start)
+	return r
+}
+
+// Binding returns the binding, or nil if there is none.
+func (r *Registration) Binding() *Binding { return r.binding.Load() }
+
+// Hurry cuts a back-off short.
+func (r *Registration) Hurry() {
+	r.post(func() {
+		if r.Binding() == nil {
+			r.start()
+		}
+	})
+}
+
+// Restart gives up the binding and registers afresh, because the network has lost it.
+func (r *Registration) Restart(reason string) { r.post(func() { r.restart(reason, 0) }) }
+
+// Release lets an emergency binding lapse.
+func (r *Registration) Release() { r.post(func() { r.held = false }) }
+
+// Close ends the registration, and returns a channel that is closed once the network has been told.
+func (r *Registration) Close() <-chan struct{} {
+	go r.post(r.shutdown)
+	return r.settled
+}
+
+// start begins a try, unless one is under way.
+func (r *Registration) start() {
+	switch {
+	case r.try != nil || r.leaving:
+	case r.Register.Emergency && !r.held:
+	default:
+		r.next.stop()
+		r.try = r.newTry(r.Timeout)
+		r.try.start()
+	}
+}
+
+func (r *Registration) registered(b *Binding, flow *stack.Flow, behindNAT bool) {
+	if r.leaving {
+		r.unbind("de-registered")
+		r.retire()
+		return
+	}
+	first := r.binding.Swap(b) == nil
+	r.failures = 0
+	r.lapse.stop()
+	r.lapse = r.after(b.Expires, func() { r.restart("it expired", 0) })
+	r.next = r.after(refreshAfter(b.Expires), r.start)
+	r.keepOpen(flow, behindNAT)
+	if first {
+		r.Report(Standing{Binding: b})
+	}
+	if !r.Register.Emergency && !r.watcher.alive() {
+		r.watcher = r.subscribe(b)
+	}
+}
+
+// failed handles a try that brought no binding.
+func (r *Registration) failed(failure Standing, refresh bool, retryAfter time.Duration) {
+	switch {
+	case r.leaving:
+		r.unbind("de-registration was not confirmed: " + failure.Reason)
+		r.retire()
+	case refresh && !r.Register.Emergency:
+		r.restart("its refresh failed: "+failure.Reason, 0)
+	case refresh: // a call may be using the binding, which holds until it lapses
+	case r.Register.Emergency:
+		r.Report(failure)
+		r.shutdown()
+	default:
+		r.security.clear()
+		r.Report(failure)
+		r.next = r.after(max(r.backoff(), min(retryAfter, longestBackoff)), r.start)
+	}
+}
+
+// backoff is that of RFC 5626 4.5: random, so that a fleet does not come back all at once.
+func (r *Registration) backoff() time.Duration {
+	r.failures++
+	ceiling := min(firstBackoff<<min(r.failures, 8), longestBackoff)
+	return ceiling/2 + rand.N(ceiling/2)
+}
+
+// restart drops the binding, and after pause registers afresh.
+func (r *Registration) restart(reason string, pause time.Duration) {
+	if r.leaving || r.Binding() == nil {
+		return
+	}
+	r.try.abandon()
+	r.unbind(reason)
+	if r.Register.Emergency {
+		r.shutdown()
+		return
+	}
+	r.auth = auth.NewSession(r.Credentials)
+	r.next = r.after(pause, r.start)
+}
+
+func (r *Registration) unbind(reason string) {
+	r.next.stop()
+	r.lapse.stop()
+	r.keepAlive.stop()
+	r.watcher.end()
+	r.watcher = nil
+	if r.binding.Swap(nil) != nil {
+		r.Report(Standing{Removed: true, Reason: reason})
+	}
+	r.security.clear()
+}
+
+// keepOpen pings where the P-CSCF could not reach us again by itself, and registers again when such
+// a connection is lost.
+func (r *Registration) keepOpen(flow *stack.Flow, behindNAT bool) {
+	r.keepAlive.stop()
+	if !behindNAT && flow.Transport != resolve.TLS {
+		return
+	}
+	pause := keepAliveStream
+	if flow.Transport == resolve.UDP {
+		pause = keepAliveUDP
+	}
+	var ping func()
+	ping = func() {
+		if flow.Err() != nil {
+			r.start()
+			return
+		}
+		flow.KeepAlive()
+		r.keepAlive = r.after(pause, ping)
+	}
+	r.keepAlive = r.after(pause, ping)
+}
+
+func (r *Registration) request(req stack.Received) {
+	if req.Method != "ACK" {
+		req.Respond(status(481))
+	}
+}
+
+func (r *Registration) shutdown() {
+	if r.leaving {
+		return
+	}
+	r.leaving = true
+	r.try.abandon()
+	r.next.stop()
+	if r.Binding() == nil || r.Register.Emergency {
+		// An emergency binding is left to lapse, so it is not reported as removed. Its associations
+		// stay with the loop, for a call's last messages.
+		r.binding.Store(nil)
+		r.lapse.stop()
+		r.keepAlive.stop()
+		r.retire()
+		return
+	}
+	r.expires = 0
+	r.try = r.newTry(deregisterWait)
+	r.try.start()
+}
+
+func (r *Registration) stopped() { r.security.clear() }

@@ -1,0 +1,193 @@
+package ims
+
+import (
+	"bytes"
+	"encoding/xml"
+	"io"
+	"strings"
+
+	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+	"github.com/ecall-ua/ecall-ua/uri"
+)
+
+// subscription watches a registration through the reg event (RFC 3680, TS 24.229 5.1.1.3), which is
+// how the network says that it has ended a binding or wants it authenticated again.
+type subscription struct {
+	*loop
+	registration *Registration
+	binding      *Binding
+	tag          string
+	dialog       *dialog
+	established  bool
+	next         *timer
+}
+
+func (r *Registration) subscribe(b *Binding) *subscription {
+	s := &subscription{registration: r, binding: b, tag: stack.Token()}
+	s.loop = newLoop(r.ep, s, newCallID())
+	r.ep.launch(s.loop, s.start)
+	return s
+}
+
+// alive may be called from any goroutine, and on nil.
+func (s *subscription) alive() bool {
+	if s == nil {
+		return false
+	}
+	select {
+	case <-s.settled:
+		return false
+	default:
+		return true
+	}
+}
+
+// end may be called from any goroutine, and on nil. The network ends the subscription along with
+// the binding, so nothing is sent.
+func (s *subscription) end() {
+	if s != nil {
+		go s.post(s.shutdown)
+	}
+}
+
+func (s *subscription) start() {
+	s.connect(s.binding.path, connectWait, func(flow *stack.Flow, err error) {
+		if err != nil || s.retired {
+			s.shutdown()
+			return
+		}
+		identity := "<" + string(s.binding.Identity) + ">"
+		s.dialog = &dialog{
+			local: identity + ";tag=" + s.tag, remote: identity, target: s.binding.Identity,
+			routes: s.binding.route(flow), origin: s.binding.path, first: flow, flow: flow,
+		}
+		s.send()
+	})
+}
+
+func (s *subscription) send() {
+	req := &sipmsg.Message{Method: "SUBSCRIBE"}
+	req.Header.Add("Contact", "<"+string(contactOf(s.binding.user, s.dialog.first))+">")
+	req.Header.Add("Event", "reg")
+	req.Header.Add("Accept", "application/reginfo+xml")
+	req.Header.Add("Expires", wholeSeconds(registrationLife))
+	s.sendInDialog(s.dialog, req, func(res *sipmsg.Message, err error) {
+		if err != nil || res.Status >= 300 {
+			// Labs seldom have the package. The next refresh of the registration tries again.
+			s.ep.cfg.Logger.Debug("no subscription to the reg event", "response", res, "error", err)
+			s.shutdown()
+			return
+		}
+		s.establish(res)
+		if granted, ok := seconds(res.Header.Get("Expires")); ok && granted > 0 && !s.retired {
+			s.next.stop()
+			s.next = s.after(refreshAfter(granted), s.send)
+		}
+	})
+}
+
+// establish takes the dialog from the 2xx or from a NOTIFY, whichever is first (RFC 6665 4.1.2.4).
+func (s *subscription) establish(msg *sipmsg.Message) {
+	if !s.established {
+		s.established = true
+		s.dialog.learn(msg)
+	}
+}
+
+func (s *subscription) request(req stack.Received) {
+	switch event, _ := sipmsg.SplitParams(req.Header.Get("Event")); {
+	case req.Method == "ACK":
+		return
+	case req.Method != "NOTIFY" || s.dialog == nil || stack.Tag(req.Message, "To") != s.tag:
+		req.Respond(status(481))
+		return
+	case event != "reg":
+		req.Respond(status(489))
+		return
+	}
+	s.serve(req, s.tag).Respond(status(200))
+	if s.retired || !s.dialog.inSequence(req.Message) {
+		return
+	}
+	s.establish(req.Message)
+	if news, ok := readRegInfo(req.Body, s.binding); ok {
+		go s.registration.post(func() { s.registration.notified(s, news) })
+	}
+	if state, _ := sipmsg.SplitParams(req.Header.Get("Subscription-State")); strings.EqualFold(state, "terminated") {
+		s.shutdown()
+	}
+}
+
+func (s *subscription) shutdown() {
+	s.next.stop()
+	for _, c := range s.clients {
+		c.failed = true // nobody waits for a SUBSCRIBE at exit
+		c.Stop()
+	}
+	if !s.retired {
+		s.retire()
+	}
+}
+
+func (s *subscription) stopped() {}
+
+// contactInfo is what a reginfo document says of one binding (RFC 3680 5.1).
+type contactInfo struct {
+	State      string `xml:"state,attr"`
+	Event      string `xml:"event,attr"`
+	Expires    string `xml:"expires,attr"`
+	RetryAfter string `xml:"retry-after,attr"`
+	URI        string `xml:"uri"`
+}
+
+// readRegInfo finds our contact under the identity that we call with.
+func readRegInfo(body []byte, b *Binding) (info contactInfo, found bool) {
+	var doc struct {
+		Registrations []struct {
+			AOR      string        `xml:"aor,attr"`
+			State    string        `xml:"state,attr"`
+			Contacts []contactInfo `xml:"contact"`
+		} `xml:"registration"`
+	}
+	decoder := xml.NewDecoder(bytes.NewReader(body))
+	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
+	if decoder.Decode(&doc) != nil {
+		return info, false
+	}
+	for _, registration := range doc.Registrations {
+		if !strings.EqualFold(registration.AOR, string(b.Identity)) {
+			continue
+		}
+		for _, contact := range registration.Contacts {
+			// The old and the new entry of one address may stand side by side.
+			if sameContact(uri.URI(strings.TrimSpace(contact.URI)), b.contact) && info.State != "active" {
+				info, found = contact, true
+			}
+		}
+		if !found && registration.State == "terminated" {
+			return contactInfo{State: "terminated", Event: "unregistered"}, true
+		}
+	}
+	return info, found
+}
+
+// notified acts on the network's word about our binding (TS 24.229 5.1.1.5.2, 5.1.1.7).
+func (r *Registration) notified(from *subscription, info contactInfo) {
+	if from != r.watcher || r.leaving {
+		return
+	}
+	left, ok := seconds(info.Expires)
+	switch reason := "the network ended it (" + info.Event + ")"; {
+	case info.State == "terminated" && info.Event == "deactivated":
+		r.restart(reason, minRefresh)
+	case info.State == "terminated" && info.Event == "rejected":
+		r.restart(reason, longestBackoff)
+	case info.State == "terminated":
+		wait, _ := seconds(info.RetryAfter)
+		r.restart(reason, min(max(wait, firstBackoff), longestBackoff))
+	case info.Event == "shortened" && ok:
+		r.next.stop()
+		r.next = r.after(refreshAfter(left), r.start)
+	}
+}

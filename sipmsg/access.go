@@ -1,0 +1,27 @@
+package sipmsg
+
+import (
+	"fmt"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+)
+
+// AccessNetwork returns the P-Access-Network-Info of a cell (TS 24.229 7.2A.4), or "" if its radio
+// carries no IMS voice. Without an MCC it names the radio alone, and so gives no location away.
+// Modems do not tell FDD from TDD, so it always says FDD.
+func AccessNetwork(cell cellular.Cell) string {
+	radio, areaDigits, cellDigits := "3GPP-E-UTRAN-FDD", 4, 7
+	switch cell.Radio {
+	case cellular.EUTRAN:
+	case cellular.EUTRAN5GC:
+		areaDigits = 6
+	case cellular.NR:
+		radio, areaDigits, cellDigits = "3GPP-NR-FDD", 6, 9
+	default:
+		return ""
+	}
+	if cell.MCC == "" || cell.MNC == "" {
+		return radio
+	}
+	return fmt.Sprintf("%s;utran-cell-id-3gpp=%s%s%0*X%0*X", radio, cell.MCC, cell.MNC, areaDigits, cell.Area, cellDigits, cell.ID)
+}

@@ -1,0 +1,99 @@
+package ua
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/ims"
+	"github.com/ecall-ua/ecall-ua/internal/ims/auth"
+	"github.com/ecall-ua/ecall-ua/internal/usim"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+	"github.com/ecall-ua/ecall-ua/uri"
+)
+
+// identity is who the unit is to IMS. Any part may be empty.
+type identity struct {
+	domain, impi string
+	impu         uri.URI
+	temporary    bool // impu is made from the IMSI
+}
+
+// identity takes what the settings give, then the ISIM's, then what follows from the IMSI
+// (TS 23.003 13), and completes the rest from those.
+func (s *setup) identity(card usim.Snapshot) identity {
+	impi, impu := card.Identities()
+	id := identity{cmp.Or(s.IMS.Domain, card.HomeDomain), cmp.Or(s.IMS.IMPI, impi), cmp.Or(s.IMS.IMPU, impu), false}
+	id.temporary = id.impu != "" && s.IMS.IMPU == "" && len(card.IMPUs) == 0
+	if host, ok := ims.HostOf(id.impu); ok && id.domain == "" {
+		id.domain = host.String()
+	}
+	user, realm, _ := strings.Cut(id.impi, "@")
+	id.domain = cmp.Or(id.domain, realm)
+	if id.impu == "" && user != "" && id.domain != "" {
+		id.impu, _ = uri.Parse("sip:" + user + "@" + cmp.Or(realm, id.domain))
+	}
+	if user, _, ok := strings.Cut(string(id.impu), "@"); ok && id.impi == "" {
+		// Plain SIP servers know a subscriber by the user part alone.
+		if _, id.impi, _ = strings.Cut(user, ":"); s.IMS.Password == "" {
+			id.impi += "@" + id.domain
+		}
+	}
+	return id
+}
+
+func (s *setup) credentials(card usim.Snapshot) auth.Credentials {
+	credentials := auth.Credentials{Username: s.identity(card).impi, Password: s.IMS.Password, AKA: s.IMS.AKA}
+	if authenticator, ok := s.Card.(cellular.Authenticator); ok && credentials.AKA == nil && card.State == usim.Present {
+		credentials.AKA = authenticator
+	}
+	return credentials
+}
+
+// mayRegister reports whether the settings leave any chance of registering.
+func (s *setup) mayRegister() bool {
+	_, realCard := s.Card.(cellular.Authenticator)
+	return !s.IMS.NeverRegister && (realCard || s.IMS.Password != "" || s.IMS.AKA != nil)
+}
+
+// subscriber describes a registration, or reports that the unit has nothing to register with.
+func (a *Agent) subscriber(kind RegistrationKind, card usim.Snapshot, imei string) (ims.Subscriber, bool) {
+	id, credentials := a.cfg.identity(card), a.cfg.credentials(card)
+	if !a.cfg.mayRegister() || credentials.Password == "" && credentials.AKA == nil {
+		return ims.Subscriber{}, false
+	}
+	if id.domain == "" || id.impu == "" {
+		a.cfg.Logger.Warn("not registering, for want of an identity: give ims.impu, or a card")
+		return ims.Subscriber{}, false
+	}
+	s := ims.Subscriber{
+		Register: sipmsg.Register{
+			Domain: id.domain, Identity: id.impu, Emergency: kind == EmergencyRegistration, Instance: a.instance(imei),
+		},
+		Credentials:  credentials,
+		Servers:      a.cfg.pcscf,
+		Access:       func() string { return sipmsg.AccessNetwork(a.status(time.Now()).Cell) },
+		RequireIPsec: a.cfg.IMS.Security == SecurityIPsec,
+		Timeout:      a.cfg.Timers.EmergReg,
+	}
+	if id.temporary {
+		s.Temporary = id.impu
+	}
+	if a.cfg.IMS.Security != SecurityNone && credentials.AKA != nil {
+		s.Kernel = a.cfg.kernel
+		a.sweep()
+	}
+	return s, true
+}
+
+// sweep clears the kernel of what a crashed process has left, once and in the background.
+func (a *Agent) sweep() {
+	a.swept.Do(func() {
+		a.chores.run(func() {
+			if err := a.cfg.kernel.Sweep(); err != nil {
+				a.cfg.Logger.Debug("stale security associations were not looked for", "error", err)
+			}
+		})
+	})
+}
