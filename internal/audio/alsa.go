@@ -139,7 +139,7 @@ func (c *card) exchange(samples []int16) (int, error) {
 	}
 	f := c.lib.write
 	if c.capture {
-		f = c.lib.read
+		f, samples = c.lib.read, samples[:min(len(samples), int(c.buffer))] // some plug-ins give no more
 	}
 	n, err := c.call(f, c.handle, native.Pointer(&c.caller, &samples[0]), uintptr(len(samples)))
 	if errors.Is(err, syscall.EAGAIN) {

@@ -89,7 +89,7 @@ func (p *pipe) read(samples []int16) (int, error) {
 	for i := range count {
 		samples[i] = int16(binary.LittleEndian.Uint16(buf[2*i:]))
 	}
-	p.bytes = append(buf[:0], buf[2*count:held+n]...)
+	p.bytes = buf[:copy(buf, buf[2*count:held+n])]
 	return count, nil
 }
 

@@ -112,9 +112,10 @@ func (r *recorder) work(path string, file *wav.Writer, faults outage) {
 }
 
 func (b batch) writeTo(file *wav.Writer) (err error) {
+	rest := b.samples
 	for _, frame := range b.frames {
-		err = cmp.Or(file.WriteAudio(b.samples[:frame.length], frame.rate), err)
-		b.samples = b.samples[frame.length:]
+		err = cmp.Or(file.WriteAudio(rest[:frame.length], frame.rate), err)
+		rest = rest[frame.length:]
 	}
 	return err
 }

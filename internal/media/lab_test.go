@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"sync"
@@ -94,11 +95,16 @@ func inLab(t *testing.T, config Config, test func(*testing.T, *lab)) {
 func inCall(t *testing.T, config Config, test func(*testing.T, *lab)) {
 	t.Helper()
 	inLab(t, config, func(t *testing.T, l *lab) {
-		l.Connect()
-		require.NoError(t, l.Accept(l.psap.sdp("8 101", "a=rtpmap:101 telephone-event/8000")))
-		l.wait(ms) // so that the test never acts at the same instant as the session
+		l.answered(l.psap.sdp("8 101", "a=rtpmap:101 telephone-event/8000"))
 		test(t, l)
 	})
+}
+
+// answered connects the call in one step, since Connect would let the first frame race the answer.
+func (l *lab) answered(answer []byte) {
+	l.orders.connected = true
+	require.NoError(l.t, l.Accept(answer))
+	l.wait(ms) // so that the test never acts at the same instant as the session
 }
 
 func (l *lab) host(addr netip.Addr) netio.Network {
@@ -241,3 +247,24 @@ func (p *peer) packets() []arrival[*rtp.Packet] {
 
 // reports returns the RTCP that has come since the last call.
 func (p *peer) reports() []arrival[[]rtcp.Packet] { return collect(p.lab.t, p.rtcp, rtcp.Unmarshal) }
+
+// impair loses 5 % of the packets from an address, repeats 5 %, and delays each by up to 60 ms,
+// which reorders them. It returns the count of those lost.
+func (l *lab) impair(from netip.AddrPort) (dropped *int) {
+	random, dropped := rand.New(rand.NewPCG(1, 1)), new(int)
+	l.net.Intercept(func(p memnet.Packet) []time.Duration {
+		if p.From != from {
+			return []time.Duration{0}
+		}
+		delays := []time.Duration{time.Duration(random.IntN(60000)) * time.Microsecond}
+		switch chance := random.IntN(100); {
+		case chance < 5:
+			*dropped++
+			return nil
+		case chance < 10:
+			return append(delays, 30*ms)
+		}
+		return delays
+	})
+	return dropped
+}

@@ -62,6 +62,7 @@ type multirateCoder struct {
 
 	sent, received []byte // frames
 	concealed      int    // in a row
+	paused         bool   // the last frame was a silence descriptor
 }
 
 func (c *multirateCoder) adopt(a *sdp.Agreement, headers int) int {
@@ -112,6 +113,9 @@ func (c *multirateCoder) Decode(pcm []int16, frames []byte) {
 		var frame []byte
 		frame, frames = c.library.Band.Cut(frames)
 		c.speech.Decode(sound, frame)
+		if len(frame) > 1 {
+			c.paused = c.library.Band.IsSilence(frame)
+		}
 	}
 }
 
@@ -122,13 +126,16 @@ func (c *multirateCoder) Skip(frames []byte, count int) []byte {
 	return frames
 }
 
-func (c *multirateCoder) Conceal(pcm []int16) {
+// Conceal tells the decoder of every gap. What the wideband one makes of lost speech is not played,
+// since it dies away within a few milliseconds.
+func (c *multirateCoder) Conceal(pcm []int16) bool {
 	if c.concealed == maxConcealed {
 		clear(pcm)
-		return
+		return true
 	}
 	c.concealed++
 	c.speech.Decode(pcm, nil)
+	return c.paused || c.library.Band == amr.Narrow
 }
 
 func (c *multirateCoder) close() { c.speech.Close() }

@@ -170,7 +170,7 @@ func TestNewNumberingUnderTheSameSSRC(t *testing.T) {
 }
 
 func TestFloodCostsBoundedWork(t *testing.T) {
-	st, conn := mirrored()
+	st, conn := mirrored(t, Codecs{})
 	conn.endless = true
 	st.step(st.orders, frameTime)
 	assert.Equal(t, maxDrain, conn.polls)
@@ -181,7 +181,7 @@ func FuzzReceive(f *testing.F) {
 	f.Add([]byte{0x80, 8, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1, 0xD5}, []byte{0x90, 101, 0, 2, 0, 0, 0, 1, 0, 0, 0, 1, 0xBE, 0xDE, 0, 0, 1, 0, 0, 9})
 	f.Add(append([]byte{0x81, 200, 0, 12}, make([]byte, 48)...), append([]byte{0x81, 201, 0, 7}, make([]byte, 28)...))
 	f.Fuzz(func(t *testing.T, first, second []byte) {
-		st, _ := mirrored()
+		st, _ := mirrored(t, Codecs{})
 		for _, data := range [][]byte{first, second} {
 			data = data[:min(len(data), maxPacket)]
 			st.receiver.receive(datagram{data, st.orders.agreement.RTP, 0}, 0)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"math"
-	"math/rand/v2"
 	"net"
 	"net/netip"
 	"slices"
@@ -68,21 +67,7 @@ func TestEchoReturnsTheSameSound(t *testing.T) {
 func TestCallOverABadLink(t *testing.T) {
 	inLab(t, Config{}, func(t *testing.T, l *lab) {
 		psap := l.open("192.0.2.3", Config{In: Tone(400)})
-		random, dropped := rand.New(rand.NewPCG(1, 1)), 0
-		l.net.Intercept(func(p memnet.Packet) []time.Duration {
-			if p.From != psap.sockets.rtp.Addr() {
-				return []time.Duration{0}
-			}
-			delays := []time.Duration{time.Duration(random.IntN(60000)) * time.Microsecond}
-			switch chance := random.IntN(100); {
-			case chance < 5:
-				dropped++
-				return nil
-			case chance < 10:
-				return append(delays, 30*ms)
-			}
-			return delays
-		})
+		dropped := l.impair(psap.sockets.rtp.Addr())
 		connect(t, l.Session, psap)
 		l.wait(time.Second + ms)
 		l.heard.take()
@@ -92,8 +77,8 @@ func TestCallOverABadLink(t *testing.T) {
 			require.Positive(t, slices.Max(frame), "a dropout")
 		}
 		stats := l.Stats()
-		assert.InDelta(t, dropped, stats.PacketsLost, 3)
-		assert.InDelta(t, dropped, stats.ConcealedFrames, 8)
+		assert.InDelta(t, *dropped, stats.PacketsLost, 3)
+		assert.InDelta(t, *dropped, stats.ConcealedFrames, 8)
 		assert.InDelta(t, 20*ms, stats.Jitter, float64(10*ms), "a third of the spread")
 		assert.Less(t, stats.Delay, 120*ms)
 	})
@@ -298,6 +283,20 @@ func TestFailingDevicesAreLoggedOnce(t *testing.T) {
 		assert.Contains(t, log, "unplugged")
 		assert.Contains(t, log, "disk full")
 	})
+}
+
+// rewound is a source that counts its frames since it was last rewound.
+type rewound struct{ frames, rewinds int }
+
+func (r *rewound) Rewind()                      { r.frames, r.rewinds = 0, r.rewinds+1 }
+func (r *rewound) ReadAudio([]int16, int) error { r.frames++; return nil }
+
+func TestSourceIsRewoundForEachCall(t *testing.T) {
+	in := new(rewound)
+	for call := range 2 {
+		inCall(t, Config{In: in}, func(_ *testing.T, l *lab) { l.wait(time.Second) })
+		assert.Equal(t, rewound{51, call + 1}, *in)
+	}
 }
 
 func TestClose(t *testing.T) {

@@ -2,6 +2,9 @@ package media
 
 import (
 	"net/netip"
+	"runtime/debug"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -38,18 +41,19 @@ func (m *mirror) Poll(buf []byte) (netio.Datagram, bool) {
 // looped is a stream that talks to itself, stepped by the test and not by a timer.
 type looped struct{ *stream }
 
-func loop(sockets sockets, peer netip.AddrPort) looped {
-	st := newStream(Config{In: Tone(440), Out: NewEcho(), Timeout: time.Minute}, sockets, new(keypad), make(chan struct{}))
+func loop(tb testing.TB, codecs Codecs, sockets sockets, peer netip.AddrPort) looped {
+	st := newStream(Config{Codecs: codecs, In: Tone(440), Out: NewEcho(), Timeout: time.Minute}, sockets, new(keypad), make(chan struct{}))
+	tb.Cleanup(st.coders.close)
 	agreed := &sdp.Agreement{
-		RTP: peer, RTCP: netip.AddrPortFrom(peer.Addr(), peer.Port()+1), Codec: Codecs{}.formats()[0], Incoming: Codecs{}.formats(),
+		RTP: peer, RTCP: netip.AddrPortFrom(peer.Addr(), peer.Port()+1), Codec: codecs.formats()[0], Incoming: codecs.formats(),
 	}
 	st.obey(orders{agreement: agreed, connected: true}, 0)
 	return looped{st}
 }
 
-func mirrored() (looped, *mirror) {
+func mirrored(tb testing.TB, codecs Codecs) (looped, *mirror) {
 	conn := new(mirror)
-	return loop(sockets{conn, new(mirror)}, netip.MustParseAddrPort(psapAddr)), conn
+	return loop(tb, codecs, sockets{conn, new(mirror)}, netip.MustParseAddrPort(psapAddr)), conn
 }
 
 // stepAt moves the stream's clock to due, and does that frame's work.
@@ -59,38 +63,56 @@ func (l looped) stepAt(due time.Duration) Stats {
 	return l.stats()
 }
 
+func raceDetector() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
+
 func TestSteadyPathAllocatesNothing(t *testing.T) {
-	st, _ := mirrored()
-	st.reporter.nextReport = time.Hour
-	var due time.Duration
-	assert.Zero(t, testing.AllocsPerRun(5, func() {
-		for range 100 {
-			st.stepAt(due)
-			due += frameTime
-		}
-	}))
-	assert.EqualValues(t, 600, st.stats().PacketsReceived)
+	for _, name := range CodecNames() {
+		t.Run(name, func(t *testing.T) {
+			if raceDetector() && strings.HasPrefix(name, "AMR") {
+				t.Skip("purego uses a sync.Pool, which the race detector makes forget")
+			}
+			st, _ := mirrored(t, loaded(t, name))
+			st.reporter.nextReport = time.Hour
+			var due time.Duration
+			assert.Zero(t, testing.AllocsPerRun(5, func() {
+				for range 100 {
+					st.stepAt(due)
+					due += frameTime
+				}
+			}))
+			assert.EqualValues(t, 600, st.stats().PacketsReceived)
+		})
+	}
 }
 
 // BenchmarkFrame is all the work of 20 ms on loopback sockets, with its share of RTCP.
 func BenchmarkFrame(b *testing.B) {
-	sockets, err := bind(netio.System{}, netip.MustParseAddr("127.0.0.1"))
-	require.NoError(b, err)
-	defer sockets.rtp.Close()
-	defer sockets.rtcp.Close()
-	st := loop(sockets, sockets.rtp.Addr())
-	b.ReportAllocs()
-	for due := frameTime; b.Loop(); due += frameTime {
-		st.stepAt(due)
+	for _, name := range CodecNames() {
+		b.Run(name, func(b *testing.B) {
+			codecs := loaded(b, name)
+			sockets, err := bind(netio.System{}, netip.MustParseAddr("127.0.0.1"))
+			require.NoError(b, err)
+			defer sockets.rtp.Close()
+			defer sockets.rtcp.Close()
+			st := loop(b, codecs, sockets, sockets.rtp.Addr())
+			b.ReportAllocs()
+			for due := frameTime; b.Loop(); due += frameTime {
+				st.stepAt(due)
+			}
+			require.InDelta(b, b.N, st.stats().PacketsReceived, 2)
+		})
 	}
-	require.InDelta(b, b.N, st.stats().PacketsReceived, 2)
 }
 
 // BenchmarkOpen is what audio adds between a trigger and its INVITE, and the closing too.
 func BenchmarkOpen(b *testing.B) {
+	codecs, _ := LoadCodecs(nil)
 	b.ReportAllocs()
 	for b.Loop() {
-		s, err := Open(Config{Network: netio.System{}, Local: netip.MustParseAddr("127.0.0.1")})
+		s, err := Open(Config{Codecs: codecs, Network: netio.System{}, Local: netip.MustParseAddr("127.0.0.1")})
 		require.NoError(b, err)
 		s.Offer()
 		require.NoError(b, s.Close())

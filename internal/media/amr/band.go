@@ -56,6 +56,9 @@ func (b Band) bits(frameType uint8) (int, bool) {
 
 func typeOf(header byte) uint8 { return header >> 3 & 15 }
 
+// IsSilence reports whether a frame is a silence descriptor.
+func (b Band) IsSilence(frame []byte) bool { return Mode(typeOf(frame[0])) == b.topMode()+1 }
+
 // Cut splits off the first of some frames, which must be well formed.
 func (b Band) Cut(frames []byte) (first, rest []byte) {
 	bits, _ := b.bits(typeOf(frames[0]))

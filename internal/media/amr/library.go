@@ -94,8 +94,7 @@ func (b Band) intact(frame []byte) bool {
 		return false
 	}
 	// A wideband silence descriptor ends with a mode, in four bits that can also name none.
-	wideSilence := b == Wide && Mode(typeOf(frame[0])) > b.topMode()
-	return !wideSilence || Mode(frame[len(frame)-1]&15) <= b.topMode()
+	return b != Wide || !b.IsSilence(frame) || Mode(frame[len(frame)-1]&15) <= b.topMode()
 }
 
 // Close frees the libraries' memory.

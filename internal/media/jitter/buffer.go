@@ -43,8 +43,9 @@ type FrameDecoder interface {
 	Decoder
 	// Skip returns a payload without its first frames.
 	Skip(payload []byte, frames int) []byte
-	// Conceal makes up a frame that has not come, whether it was lost or never sent.
-	Conceal(pcm []int16)
+	// Conceal makes up a frame that has not come, whether it was lost or never sent. It reports
+	// false if the buffer's own concealment should be played instead.
+	Conceal(pcm []int16) bool
 }
 
 // Packet is an RTP packet of sound.
@@ -85,6 +86,7 @@ type Buffer struct {
 	spare     []int16
 	madeUp    []int16 // a FrameDecoder's last concealed frame
 	unused    []int16 // the end of it
+	playable  bool    // whether it is to be played
 }
 
 // New returns an empty buffer for a clock rate in hertz.

@@ -77,10 +77,12 @@ func (b *Buffer) fill(out []int16) {
 	}
 	for len(out) > 0 {
 		if len(b.unused) == 0 {
-			decoder.Conceal(b.madeUp)
-			b.unused = b.madeUp
+			b.playable, b.unused = decoder.Conceal(b.madeUp), b.madeUp
 		}
 		n := copy(out, b.unused)
+		if !b.playable {
+			b.concealer.fill(out[:n])
+		}
 		out, b.unused = out[n:], b.unused[n:]
 	}
 }
