@@ -17,8 +17,8 @@ func golden() Record {
 	return Record{
 		Incident: &Incident{
 			Type: Dial, Number: "112", To: "urn:service:sos", Triggered: at.Wall.Add(-time.Second), Accepted: at,
-			MSD: []byte{3, 0, 255}, GivenMSD: true, Occupants: new(0), AdditionalOID: []uint64{8, 1}, AdditionalData: []byte{0xCA, 0xFE},
-			Finished: true, Delivered: true, Answered: true, Recoveries: 2,
+			MSD: []byte{3, 0, 255}, GivenMSD: true,
+			Finished: true, Delivered: true, Recoveries: 2,
 		},
 		Callback:            &Deadline{at, time.Hour},
 		InactivityEmergency: &Deadline{at, 12 * time.Hour},

@@ -35,15 +35,11 @@ type Incident struct {
 	Triggered time.Time `json:"triggered"`        // the MSD's time
 	Accepted  Stamp     `json:"accepted"`
 
-	MSD            []byte   `json:"msd,omitempty"`       // the last that was encoded
-	GivenMSD       bool     `json:"given_msd,omitempty"` // the caller supplied the bytes
-	Occupants      *int     `json:"occupants,omitempty"`
-	AdditionalOID  []uint64 `json:"additional_oid,omitempty"`
-	AdditionalData []byte   `json:"additional_data,omitempty"`
+	MSD      []byte `json:"msd,omitempty"`       // the last that was encoded
+	GivenMSD bool   `json:"given_msd,omitempty"` // the caller supplied the bytes
 
 	Finished   bool `json:"finished,omitempty"`
-	Delivered  bool `json:"delivered,omitempty"` // the MSD was acknowledged
-	Answered   bool `json:"answered,omitempty"`
+	Delivered  bool `json:"delivered,omitempty"`  // the MSD was acknowledged
 	Recoveries int  `json:"recoveries,omitempty"` // how often it was taken up again after a restart
 }
 
