@@ -50,9 +50,9 @@ func sink(t *testing.T, setting string, log *journal) (Sink, func([]int16)) {
 
 func TestSettings(t *testing.T) {
 	for setting, want := range map[string]spec{
-		"a:b?.wav":                   {nil, "a:b?.wav", 16000},
-		"alsa":                       {nil, "alsa", 16000},
-		"alsa:plughw:1,0":            {alsa{}, "plughw:1,0", 16000},
+		"a:b?.wav":                  {nil, "a:b?.wav", 16000},
+		"alsa":                      {nil, "alsa", 16000},
+		"alsa:plughw:1,0":           {alsa{}, "plughw:1,0", 16000},
 		"PIPE: /run/mic ?Rate=8000": {fifo{}, "/run/mic", 8000},
 	} {
 		got, err := parse(setting)

@@ -330,7 +330,7 @@ func TestPlayoutOnACleanAndABadLink(t *testing.T) {
 
 // Six minutes at 1,000 ppm drift as far as an hour at 100.
 func TestSkewBuildsNoDelayInAMR(t *testing.T) {
-	for _, ppm := range []time.Duration{1000, -1000} {
+	for _, skew := range []time.Duration{frameTime / 1000, -frameTime / 1000} {
 		st, _ := mirrored(t, loaded(t, "AMR"))
 		r, frame := &st.receiver, make([]int16, 160)
 		require.NoError(t, Tone(400).ReadAudio(frame, narrowband))
@@ -340,7 +340,7 @@ func TestSkewBuildsNoDelayInAMR(t *testing.T) {
 		}
 		arrival := 7 * ms
 		for due := frameTime; due < 6*time.Minute; due += frameTime {
-			for ; arrival <= due; arrival += frameTime + frameTime*ppm/1e6 {
+			for ; arrival <= due; arrival += frameTime + skew {
 				data, _ := packet.Marshal()
 				r.receive(datagram{data, st.orders.agreement.RTP, arrival}, due)
 				packet.SequenceNumber++
@@ -348,7 +348,7 @@ func TestSkewBuildsNoDelayInAMR(t *testing.T) {
 			}
 			r.buffer.Pull(frame, due)
 			if delay := r.buffer.Delay(); delay > 60*ms || due > time.Second && slices.Max(frame) < 100 {
-				t.Fatalf("%d ppm, at %v: delay %v, peak %d", ppm, due, delay, slices.Max(frame))
+				t.Fatalf("%v a frame, at %v: delay %v, peak %d", skew, due, delay, slices.Max(frame))
 			}
 		}
 		assert.LessOrEqual(t, r.buffer.Concealed(), int64(18))
