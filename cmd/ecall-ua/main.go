@@ -86,6 +86,8 @@ func (c *cli) rootCommand() *cobra.Command {
 	flags.BoolVar(&c.json, "json", false, "print JSON, one object a line")
 	flags.StringVar(&c.configFile, "config", "", "settings `file`, in TOML")
 	flags.StringArrayVar(&c.set, "set", nil, "one setting, as `section.key=value`")
+	c.versionFlag(root)
+	completeValues(root)
 	return root
 }
 

@@ -12,6 +12,7 @@ import (
 )
 
 // settingFlags gives a command the named flags of the keys with those prefixes, or of all keys.
+// One that takes IMS settings speaks SIP, and gets the flags that capture it too.
 func settingFlags(cmd *cobra.Command, prefixes ...string) {
 	for _, key := range settings.Keys() {
 		wanted := len(prefixes) == 0 || key.Name == "log.level" ||
@@ -19,6 +20,9 @@ func settingFlags(cmd *cobra.Command, prefixes ...string) {
 		if key.Flag != "" && wanted {
 			cmd.Flags().String(key.Flag, "", key.Usage+" ("+key.Name+")")
 		}
+	}
+	if len(prefixes) == 0 || slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(prefix, "ims.") }) {
+		captureFlags(cmd)
 	}
 	cmd.Flags().SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
 		if name == "type" { // as in vehicle.type, beside --vin
@@ -28,7 +32,7 @@ func settingFlags(cmd *cobra.Command, prefixes ...string) {
 	})
 }
 
-// loadSettings reads the settings, and starts the log that they ask for.
+// loadSettings reads the settings, and starts the log and the captures that are asked for.
 func (c *cli) loadSettings(cmd *cobra.Command, defaults map[string]string) (settings.Settings, error) {
 	flags := map[string]string{}
 	cmd.Flags().Visit(func(f *pflag.Flag) { flags[f.Name] = f.Value.String() })
@@ -47,5 +51,6 @@ func (c *cli) loadSettings(cmd *cobra.Command, defaults map[string]string) (sett
 	if s.SIPT1 != 0 {
 		stack.SetT1(s.SIPT1)
 	}
+	c.startCapture(&s, flags)
 	return s, nil
 }

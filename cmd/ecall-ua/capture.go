@@ -1,0 +1,42 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/ecall-ua/ecall-ua/internal/capture"
+	"github.com/ecall-ua/ecall-ua/internal/netio"
+	"github.com/ecall-ua/ecall-ua/internal/settings"
+	"github.com/ecall-ua/ecall-ua/ua"
+)
+
+// captureFlags are not settings, so that no file or variable leaves a vehicle recording for good.
+func captureFlags(cmd *cobra.Command) {
+	cmd.Flags().String("pcap", "", "record SIP and RTP in this `file`, for Wireshark")
+	cmd.Flags().Bool("trace", false, "print each SIP message on standard error, with the MSD decoded")
+}
+
+// startCapture sets s.Agent.Tap, if the command's flags ask for it.
+func (c *cli) startCapture(s *settings.Settings, flags map[string]string) {
+	if flags["dry-run"] == "true" {
+		return // nothing will be sent, and the file may hold the last real call
+	}
+	var recorders []*capture.Recorder
+	add := func(what string, recorder *capture.Recorder) {
+		recorders = append(recorders, recorder)
+		c.closeAtExit(s, what, recorder)
+	}
+	if path := flags["pcap"]; path != "" {
+		add("capture", capture.NewPcap(path, s.Agent.Logger))
+	}
+	if flags["trace"] == "true" {
+		add("trace", capture.NewTrace(c.stderr))
+	}
+	if len(recorders) == 0 {
+		return
+	}
+	s.Agent.Tap = func(p ua.Packet) {
+		for _, recorder := range recorders {
+			recorder.Tap(netio.Packet(p))
+		}
+	}
+}
