@@ -1,0 +1,205 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ecall-ua/ecall-ua/internal/api"
+	"github.com/ecall-ua/ecall-ua/internal/settings"
+	"github.com/ecall-ua/ecall-ua/ua"
+)
+
+const (
+	ctlExitHelp = `
+
+Exit status: 0 done; 1 the sidecar refuses, or cannot be reached; 2 bad usage or settings.`
+
+	// queryPatience outlasts a sidecar's start, in which its socket holds requests back.
+	queryPatience = 5 * time.Second
+)
+
+func (c *cli) ctlCommand() *cobra.Command {
+	return group("ctl", "Talk to a running sidecar",
+		c.ctlTrigger(), c.ctlCancel(), c.ctlDial(), c.ctlStatus(), c.ctlEvents(), c.ctlVehicle(), c.ctlHealth())
+}
+
+// ctlAction is what a command does with the sidecar.
+type ctlAction func(ctx context.Context, sidecar *api.Client, s *settings.Settings, args []string) error
+
+// withSidecar completes a command. It takes the flags of api.socket and of the further keys.
+func (c *cli) withSidecar(cmd *cobra.Command, act ctlAction, keys ...string) *cobra.Command {
+	cmd.Long = cmd.Short + "." + cmd.Long + ctlExitHelp
+	if cmd.Args == nil {
+		cmd.Args = arguments(0, 0)
+	}
+	settingFlags(cmd, append(keys, "api.socket")...)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		s, err := c.loadSettings(cmd, nil)
+		if err != nil {
+			return err
+		}
+		socket := c.places().sidecar(s.Socket)
+		if err = c.places().checkScratch(socket); err == nil {
+			err = act(cmd.Context(), api.NewClient(socket), &s, args)
+		}
+		if refusal, ok := errors.AsType[*api.Error](err); err == nil || ok && refusal.Status == http.StatusBadRequest {
+			return err
+		}
+		return exitError{exitFailed, err}
+	}
+	return cmd
+}
+
+func (c *cli) ctlTrigger() *cobra.Command {
+	var trigger api.Trigger
+	cmd := &cobra.Command{
+		Use:   "trigger --automatic|--manual|--test|--reconfigure",
+		Short: "Trigger an eCall, a test call or a reconfiguration call",
+		Long:  "\nIt returns once the incident is on disk; follow the call with ctl events.",
+		Example: "  ecall-ua ctl trigger --manual\n" +
+			`  ecall-ua ctl trigger --automatic --occupants 2 --crash '{"impact": "front", "delta_v_x": -45}'`,
+	}
+	flags := cmd.Flags()
+	for t, usage := range map[ua.Type]string{
+		ua.Automatic: "an eCall triggered by a crash", ua.Manual: "an eCall triggered by hand",
+		ua.Test: "a call to the card's test target", ua.Reconfigure: "a call to its reconfiguration target",
+	} {
+		flags.Bool(string(t), false, usage)
+	}
+	flags.Func("crash", "Euro NCAP crash data, as a JSON `object`", func(value string) error {
+		return json.Unmarshal([]byte(value), &trigger.Crash)
+	})
+	flags.Func("additional", "the MSD's optional block, as `OID:HEX`", func(value string) error {
+		oid, hex, ok := strings.Cut(value, ":")
+		if trigger.Additional = (&api.Additional{OID: oid, Hex: hex}); !ok {
+			return errors.New("write OID:HEX, as in 1.2:CAFE")
+		}
+		return nil
+	})
+	cmd.Args = func(_ *cobra.Command, args []string) error { // the type may also be given as a word
+		chosen := slices.Clone(args)
+		for _, t := range api.TriggerTypes() {
+			if set, _ := flags.GetBool(string(t)); set {
+				chosen = append(chosen, string(t))
+			}
+		}
+		if len(chosen) != 1 || !slices.Contains(api.TriggerTypes(), ua.Type(chosen[0])) {
+			return errors.New("give exactly one of --automatic, --manual, --test and --reconfigure")
+		}
+		trigger.Type = ua.Type(chosen[0])
+		return nil
+	}
+	return c.withSidecar(cmd, func(ctx context.Context, sidecar *api.Client, s *settings.Settings, _ []string) error {
+		if flags.Changed("occupants") {
+			trigger.Occupants = s.Agent.Vehicle.Occupants
+		}
+		return c.printStatus(sidecar.Trigger(ctx, trigger))
+	}, "vehicle.occupants")
+}
+
+func (c *cli) ctlCancel() *cobra.Command {
+	cmd := &cobra.Command{Use: "cancel", Short: "Take back a manual eCall within T1, or end a call that is no emergency"}
+	return c.withSidecar(cmd, func(ctx context.Context, sidecar *api.Client, _ *settings.Settings, _ []string) error {
+		return c.printStatus(sidecar.Cancel(ctx))
+	})
+}
+
+func (c *cli) ctlDial() *cobra.Command {
+	cmd := &cobra.Command{Use: "dial NUMBER", Short: "Call a number, a URI, or a type of emergency such as police", Args: arguments(1, 16)}
+	origin := cmd.Flags().String("origin", "user", "`who` dials: user, or the card's toolkit")
+	return c.withSidecar(cmd, func(ctx context.Context, sidecar *api.Client, _ *settings.Settings, args []string) error {
+		return c.printStatus(sidecar.Dial(ctx, strings.Join(args, " "), *origin))
+	})
+}
+
+func (c *cli) ctlStatus() *cobra.Command {
+	cmd := &cobra.Command{Use: "status", Short: "Show what the sidecar is doing"}
+	return c.withSidecar(cmd, func(ctx context.Context, sidecar *api.Client, _ *settings.Settings, _ []string) error {
+		ctx, cancel := context.WithTimeout(ctx, queryPatience)
+		defer cancel()
+		return c.printStatus(sidecar.Status(ctx))
+	})
+}
+
+func (c *cli) ctlHealth() *cobra.Command {
+	cmd := &cobra.Command{Use: "health", Short: "Check that the sidecar answers"}
+	return c.withSidecar(cmd, func(ctx context.Context, sidecar *api.Client, _ *settings.Settings, _ []string) error {
+		ctx, cancel := context.WithTimeout(ctx, queryPatience)
+		defer cancel()
+		err := sidecar.Health(ctx)
+		if err == nil {
+			c.printEither("ok\n", map[string]string{"status": "ok"})
+		}
+		return err
+	})
+}
+
+func (c *cli) ctlEvents() *cobra.Command {
+	cmd := &cobra.Command{Use: "events", Short: "Print the present state and then every event, until the sidecar stops"}
+	return c.withSidecar(cmd, func(ctx context.Context, sidecar *api.Client, _ *settings.Settings, _ []string) error {
+		err := sidecar.Events(ctx, func(event api.Event) { c.printEvent(clock(event.Decode().Time), event) })
+		if errors.Is(ctx.Err(), context.Canceled) {
+			return nil
+		}
+		return err
+	})
+}
+
+func (c *cli) ctlVehicle() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "vehicle",
+		Short:   "Give the position, heading or occupants for the next MSD",
+		Example: "  ecall-ua ctl vehicle --position 48.137,11.575 --heading 90 --occupants 2",
+	}
+	flags := cmd.Flags()
+	trusted := flags.Bool("trusted", true, "vouch for the position")
+	cmd.Args = cobra.MatchAll(arguments(0, 0), func(*cobra.Command, []string) error {
+		if !slices.ContainsFunc([]string{"position", "heading", "occupants"}, flags.Changed) {
+			return errors.New("give --position, --heading or --occupants")
+		}
+		return nil
+	})
+	c.withSidecar(cmd, func(ctx context.Context, sidecar *api.Client, s *settings.Settings, _ []string) error {
+		vehicle := api.Vehicle{Trusted: trusted} // and only what the flags say, not the settings file
+		if flags.Changed("position") && s.Position != nil {
+			vehicle.Latitude, vehicle.Longitude = &s.Position[0], &s.Position[1]
+		}
+		if flags.Changed("heading") {
+			vehicle.Heading = s.Heading
+		}
+		if flags.Changed("occupants") {
+			vehicle.Occupants = s.Agent.Vehicle.Occupants
+		}
+		return sidecar.SetVehicle(ctx, vehicle)
+	}, "gnss.position", "gnss.heading", "vehicle.occupants")
+	flags.Lookup("position").Usage = "where the vehicle is, as `LAT,LON` in degrees"
+	return cmd
+}
+
+func (c *cli) printStatus(status ua.Status, err error) error {
+	if err != nil {
+		return err
+	}
+	var text strings.Builder
+	row := func(name, value string) { fmt.Fprintf(&text, "%-11s %s\n", name, oneLine(value)) }
+	row("state", string(status.State))
+	if status.Kind != "" {
+		row("call", string(status.Kind)+map[bool]string{true: ", which can be cancelled"}[status.Cancellable])
+	}
+	if status.CallbackSeconds > 0 {
+		row("callback", "for another "+(time.Duration(status.CallbackSeconds)*time.Second).String())
+	}
+	row("registered", map[bool]string{true: "yes", false: "no"}[status.Registered])
+	row("card", status.Card)
+	row("mode", status.Mode)
+	c.printEither(text.String(), status)
+	return nil
+}

@@ -1,0 +1,147 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ecall-ua/ecall-ua/internal/api"
+	"github.com/ecall-ua/ecall-ua/internal/queue"
+	"github.com/ecall-ua/ecall-ua/internal/settings"
+)
+
+// lastWords is how long the end of the sidecar waits for a reader who may never read.
+const lastWords = 300 * time.Millisecond
+
+func (c *cli) runCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run",
+		Short: "Stand by as the vehicle's sidecar, and take triggers on a socket",
+		Long: `Stand by as the vehicle's sidecar: take triggers on a Unix socket, answer the PSAP's callbacks,
+and dial again what a crash or power cut has interrupted. It places real calls without --live.
+
+Exit status: 0 stopped by a signal; 1 the socket cannot be made; 2 bad usage or settings.`,
+		Example: "  ecall-ua run --pcscf 127.0.0.1:5060 --vin WVWZZZ1JZXW000001\n  ecall-ua ctl trigger --automatic",
+		Args:    arguments(0, 0),
+		RunE:    func(cmd *cobra.Command, _ []string) error { return c.runSidecar(cmd) },
+	}
+	settingFlags(cmd)
+	return cmd
+}
+
+func (c *cli) runSidecar(cmd *cobra.Command) error {
+	c.spool(&c.stderr)
+	c.spool(&c.stdout)
+	s, err := c.loadSettings(cmd, nil)
+	if err != nil {
+		return err
+	}
+	// The socket comes first: a second sidecar must stop before it touches the first one's devices.
+	socket, err := c.places().claim(&s)
+	if err != nil {
+		return exitError{exitFailed, fmt.Errorf("nobody could trigger a call: %w", err)}
+	}
+	c.atExit(func() { socket.Close() })
+
+	c.openCellular(&s)
+	if err := c.openAudio(&s); err != nil {
+		return err
+	}
+	tracker := c.trackPosition(&s)
+	agent, err := c.newAgent(&s)
+	if err != nil {
+		return err
+	}
+	log := s.Agent.Logger
+	if len(s.Agent.IMS.PCSCF) == 0 && s.Agent.Modem == nil {
+		log.Error("NO CALL CAN BE MADE, since there is no P-CSCF and no modem: set ims.pcscf (--pcscf) or modem.device (--modem)")
+	}
+
+	events, printed := agent.Events(context.Background()), make(chan struct{})
+	go func() {
+		defer close(printed)
+		for event := range events {
+			c.printEvent(clock(event.Time), event)
+		}
+	}()
+	server := api.New(agent, tracker, log)
+	remote, token, err := listenOnTCP(&s)
+	if err != nil {
+		log.Warn("api.listen is not opened", "error", err)
+	}
+	agent.Standby(s.StateDir)
+	if server.Serve(socket); remote != nil {
+		server.ServeWithToken(remote, token)
+	}
+	log.Info("standing by", "socket", s.Socket, "state", s.StateDir)
+	told := supervise(cmd.Context(), agent, api.NewClient(s.Socket), log)
+
+	<-cmd.Context().Done()
+	_ = agent.Close() // while the modem is still open, and clients still hear of it
+	server.Close()
+	<-printed
+	awaitBriefly(told)
+	return nil
+}
+
+// listenOnTCP returns no listener if the settings ask for none.
+func listenOnTCP(s *settings.Settings) (listener net.Listener, token string, err error) {
+	if !s.APIListen.IsValid() {
+		return nil, "", nil
+	}
+	if token, err = apiToken(s); err != nil {
+		return nil, "", err
+	}
+	if listener, err = net.Listen("tcp", s.APIListen.String()); err == nil {
+		s.Agent.Logger.Info("the API listens on TCP", "address", listener.Addr())
+	}
+	return listener, token, err
+}
+
+func apiToken(s *settings.Settings) (string, error) {
+	token, err := s.Token.Read()
+	if token = strings.TrimSpace(token); err == nil && token == "" {
+		err = errors.New("TCP always needs a token: set api.token_file or api.token")
+	}
+	return token, err
+}
+
+// spool puts a queue in front of an output until the command is over. If nobody reads the output,
+// its oldest lines are lost, and neither a call nor the shutdown waits.
+func (c *cli) spool(output *io.Writer) {
+	const backlog = 1024
+	direct, lines, written := *output, queue.New[string](backlog), make(chan struct{})
+	go func() {
+		defer close(written)
+		for line := range lines.Out() {
+			fmt.Fprint(direct, line)
+		}
+	}()
+	*output = spooler{lines}
+	c.atExit(func() {
+		lines.Close()
+		awaitBriefly(written)
+		lines.Stop()
+		*output = direct
+	})
+}
+
+type spooler struct{ lines *queue.Queue[string] }
+
+func (s spooler) Write(line []byte) (int, error) {
+	s.lines.Put(string(line))
+	return len(line), nil
+}
+
+func awaitBriefly(done <-chan struct{}) {
+	select {
+	case <-done:
+	case <-time.After(lastWords):
+	}
+}

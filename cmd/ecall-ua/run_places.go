@@ -1,0 +1,116 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"github.com/ecall-ua/ecall-ua/internal/api"
+	"github.com/ecall-ua/ecall-ua/internal/settings"
+)
+
+const socketName = "api.sock"
+
+// places knows where the socket and the journal are when no setting says.
+type places struct {
+	environ []string
+	// The folders of the system's service.
+	runtime, state string
+}
+
+func (c *cli) places() places {
+	return places{environ: c.environ, runtime: "/run/ecall-ua", state: "/var/lib/ecall-ua"}
+}
+
+// folder returns a variable's first folder, with more joined to it. XDG has relative paths ignored,
+// and containers give the root as the home of a user who has none.
+func (p places) folder(variable, more string) string {
+	for _, entry := range slices.Backward(p.environ) {
+		if value, ok := strings.CutPrefix(entry, variable+"="); ok {
+			if first, _, _ := strings.Cut(value, ":"); filepath.IsAbs(first) && first != "/" {
+				return filepath.Join(first, more)
+			}
+			break
+		}
+	}
+	return ""
+}
+
+// scratch is the last resort. Anyone could have made it, so see [places.checkScratch].
+func (p places) scratch() string {
+	name := "ecall-ua-" + strconv.Itoa(os.Getuid())
+	return cmp.Or(p.folder("TMPDIR", name), filepath.Join("/tmp", name))
+}
+
+func (p places) socket() string {
+	folder := cmp.Or(p.folder("RUNTIME_DIRECTORY", ""), p.folder("XDG_RUNTIME_DIR", "ecall-ua"), ifOurs(p.runtime), p.scratch())
+	return filepath.Join(folder, socketName)
+}
+
+func (p places) stateDir() string {
+	return cmp.Or(p.folder("STATE_DIRECTORY", ""), p.folder("XDG_STATE_HOME", "ecall-ua"), ifOurs(p.state),
+		p.folder("HOME", ".local/state/ecall-ua"), filepath.Join(p.scratch(), "state"))
+}
+
+// sidecar returns the socket that a client should use: the configured one, else this user's own,
+// else that of the system's service if only that exists.
+func (p places) sidecar(configured string) string {
+	if configured != "" {
+		return configured
+	}
+	own, system := p.socket(), filepath.Join(p.runtime, socketName)
+	if _, err := os.Stat(system); !errors.Is(err, fs.ErrNotExist) && !listening(own) {
+		return system
+	}
+	return own
+}
+
+// claim fills in the defaults, and makes the socket.
+func (p places) claim(s *settings.Settings) (net.Listener, error) {
+	s.Socket, s.StateDir = cmp.Or(s.Socket, p.socket()), cmp.Or(s.StateDir, p.stateDir())
+	if err := p.checkScratch(s.Socket); err != nil {
+		return nil, err
+	}
+	if err := p.checkScratch(s.StateDir); err != nil {
+		s.StateDir = ""
+		s.Agent.Logger.Warn("going on without a journal", "error", err)
+	} else if filepath.Dir(s.StateDir) == p.scratch() {
+		s.Agent.Logger.Warn("the journal is in " + s.StateDir + ", which may not outlast a power cut: set state.dir")
+	}
+	return api.Listen(s.Socket)
+}
+
+// checkScratch refuses a path in a scratch folder that belongs to someone else.
+func (p places) checkScratch(path string) error {
+	if scratch := p.scratch(); filepath.Dir(path) == scratch {
+		if err := os.Mkdir(scratch, 0o700); errors.Is(err, fs.ErrExist) && ifOurs(scratch) == "" {
+			return fmt.Errorf("%s is not this user's own folder: remove it, or set api.socket and state.dir", scratch)
+		}
+	}
+	return nil
+}
+
+// ifOurs returns path if it is a folder that this user owns.
+func ifOurs(path string) string {
+	info, err := os.Lstat(path)
+	if err != nil || !info.IsDir() || info.Sys().(*syscall.Stat_t).Uid != uint32(os.Getuid()) {
+		return ""
+	}
+	return path
+}
+
+func listening(socket string) bool {
+	conn, err := net.Dial("unix", socket)
+	if err == nil {
+		conn.Close()
+	}
+	return err == nil
+}

@@ -1,0 +1,186 @@
+// Package api is the sidecar's control interface: HTTP and JSON on a Unix socket, as openapi.json
+// describes it, and a client for it.
+package api
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	_ "embed"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"github.com/ecall-ua/ecall-ua/internal/gnss"
+	"github.com/ecall-ua/ecall-ua/ua"
+)
+
+const (
+	maxBody   = 16 << 10
+	maxHeader = 16 << 10
+	// maxStreams and maxTCPClients leave descriptors for a call. The socket itself has no limit,
+	// since one would let idle clients lock a trigger out.
+	maxStreams    = 256
+	maxTCPClients = 64
+
+	readTimeout = 10 * time.Second
+	// replyTimeout outlasts the agent's own waits, for the card and the disk.
+	replyTimeout = 30 * time.Second
+	idleTimeout  = 2 * time.Minute
+	// stallTimeout is how long a client of the events may leave its connection full.
+	stallTimeout = 10 * time.Second
+	closeTimeout = 500 * time.Millisecond
+)
+
+//go:embed openapi.json
+var openAPI string
+
+// Server serves one agent.
+type Server struct {
+	agent   *ua.Agent
+	tracker *gnss.Tracker
+	log     *slog.Logger
+
+	mux     *http.ServeMux
+	servers []*http.Server
+	streams chan struct{} // holds a value for each client of the events
+	counts  *counts
+}
+
+// New returns a server that counts the agent's events from now on, and takes no request yet.
+func New(agent *ua.Agent, tracker *gnss.Tracker, logger *slog.Logger) *Server {
+	s := &Server{
+		agent: agent, tracker: tracker, log: logger,
+		mux: http.NewServeMux(), streams: make(chan struct{}, maxStreams), counts: newCounts(),
+	}
+	go s.counts.follow(agent.Events(context.Background()))
+
+	allowed := map[string][]string{}
+	for _, r := range s.routes() {
+		s.mux.Handle(r.method+" "+r.path, r.handler)
+		allowed[r.path] = append(allowed[r.path], r.method)
+	}
+	s.mux.Handle("/", handler(func(w http.ResponseWriter, r *http.Request) error {
+		methods := strings.Join(allowed[r.URL.Path], ", ")
+		if methods == "" {
+			return refuse(http.StatusNotFound, "there is no route %.60q: GET /v1/openapi.json lists them", r.URL.Path)
+		}
+		w.Header().Set("Allow", methods)
+		return refuse(http.StatusMethodNotAllowed, "%s takes %s", r.URL.Path, methods)
+	}))
+	return s
+}
+
+type route struct {
+	method, path string
+	handler      handler
+}
+
+func (s *Server) routes() []route {
+	return []route{
+		{http.MethodPost, "/v1/ecall", s.trigger},
+		{http.MethodDelete, "/v1/ecall", s.cancel},
+		{http.MethodPost, "/v1/dial", s.dial},
+		{http.MethodPut, "/v1/vehicle", s.vehicle},
+		{http.MethodGet, "/v1/status", s.status},
+		{http.MethodGet, "/v1/events", s.events},
+		{http.MethodGet, "/v1/openapi.json", describe},
+		{http.MethodGet, "/healthz", s.health},
+		{http.MethodGet, "/metrics", s.metrics},
+	}
+}
+
+// Serve takes requests from a listener of [Listen] until [Server.Close], and returns at once. Call
+// it after [ua.Agent.Standby]: until then the kernel holds the connections, so an early trigger
+// waits for the journal and is not lost.
+func (s *Server) Serve(socket net.Listener) { s.serve(socket, s.mux) }
+
+// ServeWithToken is [Server.Serve] for a listener that anyone may reach. Every request needs the
+// token, which must not be empty.
+func (s *Server) ServeWithToken(listener net.Listener, token string) {
+	want := sha256.Sum256([]byte(token)) // so that not even its length shows in the timing
+	s.serve(netutil.LimitListener(listener, maxTCPClients), handler(func(w http.ResponseWriter, r *http.Request) error {
+		scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		got := sha256.Sum256([]byte(strings.TrimSpace(given)))
+		if subtle.ConstantTimeCompare(got[:], want[:]) == 0 || !strings.EqualFold(scheme, "Bearer") || token == "" {
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			w.Header().Set("Connection", "close")
+			return refuse(http.StatusUnauthorized, "send the value of api.token, as Authorization: Bearer TOKEN")
+		}
+		s.mux.ServeHTTP(w, r)
+		return nil
+	}))
+}
+
+func (s *Server) serve(listener net.Listener, h http.Handler) {
+	server := &http.Server{
+		Handler: h, MaxHeaderBytes: maxHeader, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
+		ReadTimeout: readTimeout, WriteTimeout: replyTimeout, IdleTimeout: idleTimeout,
+	}
+	s.servers = append(s.servers, server)
+	go func() {
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			s.log.Error("the API has stopped listening", "address", listener.Addr(), "error", err)
+		}
+	}()
+}
+
+// Close closes the listeners and gives replies a moment to go out. Close the agent first, so that
+// clients get its last events.
+func (s *Server) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
+	defer cancel()
+	for _, server := range s.servers {
+		if server.Shutdown(ctx) != nil {
+			server.Close()
+		}
+	}
+}
+
+// Error is a request's refusal, and the body that tells of it.
+type Error struct {
+	Status  int    `json:"-"`
+	Message string `json:"error"`
+	// Field is the key at fault in the request's body, if one is.
+	Field string `json:"field,omitempty"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+func refuse(status int, format string, args ...any) *Error {
+	return &Error{Status: status, Message: fmt.Sprintf(format, args...)}
+}
+
+// handler replies by itself, or returns why it will not.
+type handler func(http.ResponseWriter, *http.Request) error
+
+func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	err := h(w, r)
+	if err == nil {
+		return
+	}
+	refusal, ok := errors.AsType[*Error](err)
+	if !ok {
+		refusal = refuse(http.StatusInternalServerError, "%v", err)
+	}
+	reply(w, refusal.Status, refusal)
+}
+
+func reply[T any](w http.ResponseWriter, status int, body T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // fails only if the client has left
+}
+
+func describe(w http.ResponseWriter, _ *http.Request) error {
+	w.Header().Set("Content-Type", "application/json")
+	fmt.Fprint(w, openAPI)
+	return nil
+}
