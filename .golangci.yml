@@ -16,7 +16,6 @@ linters:
     - revive
     - thelper
     - unconvert
-    - usestdlibvars
     - usetesting
     - wastedassign
   settings:

@@ -33,12 +33,13 @@ func (a *Agent) incoming(c caller) {
 	a.reconcileLocked()
 	switch line := a.line; {
 	case line != nil && line.kind.IsEmergency():
-		if !line.begun || line.talking || line.calledBack || len(line.caller) > 0 {
+		if !line.begun || len(line.caller) > 0 {
 			c.refuse(true)
 			return
 		}
 		line.caller <- c
 		c.hold()
+		line.holdLocked()
 	case !a.callbackOpenLocked():
 		c.refuse(false)
 	default:
@@ -54,6 +55,29 @@ func (a *Agent) incoming(c caller) {
 			inc.result.Reason = result.reason
 		})
 	}
+}
+
+// holdLocked keeps a caller ringing beside a connected call only for as long as that call may be dead:
+// the PSAP can notice a drop, and call back, long before we do.
+func (inc *Incident) holdLocked() {
+	heard := func() int64 {
+		if inc.voice == nil {
+			return time.Now().UnixNano() // the modem tells us at once when its call ends
+		}
+		return inc.voice.Heard()
+	}
+	before := heard()
+	time.AfterFunc(signOfLife, func() {
+		inc.agent.mu.Lock()
+		defer inc.agent.mu.Unlock()
+		switch {
+		case !inc.talking || len(inc.caller) == 0:
+		case heard() == before:
+			inc.holdLocked()
+		default:
+			inc.refuseCaller()
+		}
+	})
 }
 
 // answerCaller takes the callback that is waiting, if there is one. Once connected it ends the
@@ -102,7 +126,7 @@ func (c imsCaller) refuse(busy bool) {
 	}
 	go func() {
 		c.call.Reject(res)
-		for range c.call.Events() { //nolint:revive // only the end matters
+		for range c.call.Events() { // the queue lives until it is read to its end
 		}
 	}()
 }

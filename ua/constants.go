@@ -27,6 +27,8 @@ const (
 	maxRecoveries  = 3
 	// adoptWait is how long the modem has to show a call that outlived the last process.
 	adoptWait = 2 * time.Second
+	// signOfLife is how long a second caller rings while the call in progress shows that it is alive.
+	signOfLife = time.Second
 	// standbyRetry is the pause before a card, or a P-CSCF's name, that failed is tried again.
 	standbyRetry = 30 * time.Second
 

@@ -89,7 +89,7 @@ func (c *csCall) progress(event cellular.CallEvent, command func(string, func(co
 		c.limit, c.limitReason = time.After(patience), fmt.Sprintf("no answer after ringing for %s", patience)
 	case event.Kind == cellular.Answered && !c.answered:
 		c.answered = true
-		c.limit, c.limitReason = c.connected(CS, "")
+		c.limit, c.limitReason = c.connected(nil, "")
 		if digits := c.order.call.DTMF; digits != "" {
 			command("DTMF digits", func(ctx context.Context) error { return c.call.SendDTMF(ctx, digits) })
 		}

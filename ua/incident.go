@@ -25,6 +25,7 @@ type Incident struct {
 	begun           bool // attempts are being made
 	underWay        bool // the first has gone out
 	talking         bool
+	voice           *ims.Call // of the latest connected call; nil on the modem
 	calledBack      bool
 	stored          <-chan struct{}
 	displacedRecord *displaced
@@ -90,8 +91,8 @@ func (inc *Incident) run() {
 		}
 		last = inc.round(time.Now().Add(modemWait))
 	}
-	if callback, ok := inc.answerCaller(); ok { // it came just as the redials ran out
-		last = callback
+	if inc.heldCaller != nil { // it came as the incident was cut short
+		inc.heldCaller.refuse(true)
 	}
 	inc.result.Reason = last.reason
 }
@@ -124,11 +125,15 @@ func (inc *Incident) mark(change func()) {
 	inc.agent.reconcileLocked()
 }
 
-// connected records an answer. It returns when to hang up, and the reason to give for it.
-func (inc *Incident) connected(d Domain, codec string) (<-chan time.Time, string) {
+// connected records an answer, over IMS or with a nil voice on the modem. It returns when to hang up, and the reason to give for it.
+func (inc *Incident) connected(voice *ims.Call, codec string) (<-chan time.Time, string) {
+	d := PS
+	if voice == nil {
+		d = CS
+	}
 	inc.result.Answered, inc.quality = true, nil
 	inc.mark(func() {
-		inc.talking = true
+		inc.talking, inc.voice = true, voice
 		inc.refuseCaller()
 		inc.agent.enterLocked(StateConnected)
 	})

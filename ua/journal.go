@@ -32,7 +32,9 @@ func (a *Agent) saveLocked() <-chan struct{} {
 	}
 	result, done := a.standby.store.Save(a.journalRecordLocked()), make(chan struct{})
 	go func() {
-		<-result // the store logs its own failures
+		if err := <-result; err != nil {
+			a.cfg.Logger.Debug("the journal is not up to date", "error", err) // the store warns by itself
+		}
 		close(done)
 	}()
 	return done

@@ -148,7 +148,11 @@ func (a *Agent) finishLocked(inc *Incident) {
 	if n := len(a.queue); n > 0 {
 		a.line = a.queue[n-1]
 	}
-	inc.refuseCaller()
+	select {
+	case c := <-inc.caller: // too late for this incident, but not for its window
+		go a.incoming(c)
+	default:
+	}
 	a.concludeLocked(inc)
 	a.reconcileLocked()
 	a.emitLocked(Event{Kind: EventEnded, Reason: inc.result.Reason, MSDDelivered: inc.result.MSDDelivered, Audio: inc.quality})

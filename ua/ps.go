@@ -104,7 +104,7 @@ func (c *imsCall) run() outcome {
 				c.invited = true
 				c.mark(func() { c.underWay = true })
 			case ims.Connected:
-				clearDown, hangupReason = c.connected(PS, event.Codec)
+				clearDown, hangupReason = c.connected(c.call, event.Codec)
 				if c.invited {
 					c.answered(sipmsg.Read(event.Response))
 				}

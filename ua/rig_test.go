@@ -18,7 +18,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/ims/secagree"
 	"github.com/ecall-ua/ecall-ua/internal/ims/siptest"
+	"github.com/ecall-ua/ecall-ua/internal/ipsec"
+	"github.com/ecall-ua/ecall-ua/internal/journal"
 	"github.com/ecall-ua/ecall-ua/internal/modem"
 	"github.com/ecall-ua/ecall-ua/internal/modem/modemsim"
 	"github.com/ecall-ua/ecall-ua/internal/netio"
@@ -43,11 +46,18 @@ type rig struct {
 	config Config
 	sim    *modemsim.Modem
 	began  time.Time
+	bootID string
 
 	agent  *Agent
 	log    record[string]
 	events record[Event]
 }
+
+// noESP keeps the tests away from the machine's own kernel.
+type noESP struct{ ipsec.Kernel }
+
+func (noESP) Probe(netip.Addr) ([]secagree.Algorithms, error) { return nil, ipsec.ErrNoESP }
+func (noESP) Sweep() error                                    { return nil }
 
 // record collects values from other goroutines.
 type record[T any] struct {
@@ -77,15 +87,19 @@ func (r *rig) Write(line []byte) (int, error) {
 // inVehicle runs f, and then checks that nothing is left behind.
 func inVehicle(t *testing.T, f func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
-		r := &rig{T: t, net: memnet.New(), began: time.Now()}
+		time.Sleep(time.Until(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC))) // a date that a unit would believe
+		r := &rig{T: t, net: memnet.New(), began: time.Now(), bootID: "first"}
 		r.core = r.net.Host(netip.MustParseAddr("192.0.2.10"))
 		r.config = Config{
-			IMS:      IMS{PCSCF: []string{pcscf}, Transport: TransportUDP},
-			Vehicle:  Vehicle{VIN: vin},
-			Position: FixedPosition{Latitude: 48.5, Longitude: 11.25, Trusted: true},
-			Timers:   Timers{Redial: Off, NoCoverage: Off},
-			Logger:   slog.New(slog.NewTextHandler(r, nil)),
-			network:  r.net.Host(netip.MustParseAddr("192.0.2.1")),
+			IMS:       IMS{PCSCF: []string{pcscf}, Transport: TransportUDP},
+			Vehicle:   Vehicle{VIN: vin},
+			Position:  FixedPosition{Latitude: 48.5, Longitude: 11.25, Trusted: true},
+			Timers:    Timers{Redial: Off, NoCoverage: Off},
+			Logger:    slog.New(slog.NewTextHandler(r, nil)),
+			Codecs:    []string{"PCMA", "PCMU"},
+			kernel:    noESP{},
+			bootClock: journal.Clock{Boot: func() (string, time.Duration) { return r.bootID, r.elapsed() }},
+			network:   r.net.Host(netip.MustParseAddr("192.0.2.1")),
 		}
 		t.Cleanup(func() {
 			time.Sleep(time.Minute)
@@ -114,13 +128,16 @@ func (r *rig) modem(config modemsim.Config, script ...modemsim.FarEnd) *modemsim
 	if len(script) > 0 {
 		r.sim.Script(script...)
 	}
-	driver := modem.New(modem.Config{Open: r.sim.Open, Profile: r.sim.Profile(), Logger: r.config.Logger})
-	r.Cleanup(func() {
-		assert.NoError(r, driver.Close())
-		assert.NoError(r, r.sim.Close())
-	})
-	r.config.Modem = driver
+	r.Cleanup(func() { assert.NoError(r, r.sim.Close()) })
+	r.drive()
 	return r.sim
+}
+
+// drive connects a new driver to the module, as a new process would.
+func (r *rig) drive() {
+	driver := modem.New(modem.Config{Open: r.sim.Open, Profile: r.sim.Profile(), Logger: r.config.Logger})
+	r.Cleanup(func() { assert.NoError(r, driver.Close()) })
+	r.config.Modem = driver
 }
 
 // card makes a card from a profile's text, or from the name of an example.
@@ -201,7 +218,7 @@ func (r *rig) story(kinds ...EventKind) []string {
 		if !slices.Contains(kinds, e.Kind) && (len(kinds) > 0 || e.Kind == EventState) {
 			continue
 		}
-		words := []string{string(e.Kind), string(e.Domain), string(e.State), string(e.MSD)}
+		words := []string{string(e.Kind), string(e.Domain), string(e.State), string(e.MSD), string(e.Registration), string(e.Standing)}
 		if e.Kind == EventMSD {
 			words = append(words, fmt.Sprint(e.ID))
 		}

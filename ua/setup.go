@@ -77,7 +77,7 @@ func newSetup(cfg Config) (setup, error) {
 	}
 	var err error
 	if s.policy, err = domain.ParsePolicy(string(cmp.Or(cfg.Policy, PolicyAuto))); err != nil {
-		return s, fmt.Errorf("Policy: %w", err) //nolint:staticcheck // the field's name
+		return s, fmt.Errorf("Policy: %w", err)
 	}
 	if cfg.IMS.IMPU != "" {
 		if s.IMS.IMPU, err = uri.Parse(string(cfg.IMS.IMPU)); err != nil {

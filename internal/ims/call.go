@@ -3,6 +3,7 @@ package ims
 import (
 	"fmt"
 	"net/netip"
+	"sync/atomic"
 
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/internal/media"
@@ -38,6 +39,7 @@ type Call struct {
 	mediaConfig media.Config
 	sessions    map[netip.Addr]*media.Session // one for each local address in use
 
+	voiced  atomic.Pointer[media.Session] // of the connected call, for other goroutines
 	session sessionTimer
 
 	out *outgoing // of a call that we placed
@@ -63,6 +65,14 @@ func (c *Call) Settled() <-chan struct{} { return c.settled }
 
 // Hangup ends the call in whatever way its state needs. It does not wait for the peer.
 func (c *Call) Hangup() { c.post(c.shutdown) }
+
+// Heard counts the RTP packets that the peer has sent so far. It never waits for the loop.
+func (c *Call) Heard() int64 {
+	if session := c.voiced.Load(); session != nil {
+		return session.Stats().PacketsReceived
+	}
+	return 0
+}
 
 // SendDTMF sends digits to the peer of a connected call.
 func (c *Call) SendDTMF(digits string) {
@@ -109,6 +119,7 @@ func (c *Call) establish(d *dialog, res *sipmsg.Message) {
 	c.active, d.confirmed = d, true
 	c.closeSessions(d.media)
 	d.media.Connect()
+	c.voiced.Store(d.media)
 	c.events.Put(Connected{Response: res, Codec: d.media.Codec()})
 	go func() {
 		select {

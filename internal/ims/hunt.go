@@ -38,7 +38,7 @@ func (h *hunt) start(targets []resolve.Target) {
 		h.lookups = append(h.lookups, l)
 		var servers []resolve.Server
 		var err error
-		h.loop.background(func() {
+		h.loop.lookUp(target, func() {
 			servers, err = h.loop.ep.lookup(ctx, target)
 		}, func() {
 			if ctx.Err() != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ecall-ua/ecall-ua/internal/ims/auth"
 	"github.com/ecall-ua/ecall-ua/internal/ims/siptest"
 	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/netio/memnet"
@@ -48,6 +49,7 @@ func scenario(t *testing.T, f func(*lab)) {
 			Transport: resolve.UDP,
 			Logger:    slog.New(slog.NewTextHandler(t.Output(), nil)),
 		}
+		l.config.Credentials = func() auth.Credentials { return auth.Credentials{Username: impi, Password: "secret"} }
 		l.invite = Invitation{
 			Invite:  sipmsg.Invite{Target: uri.ECallAutomatic, MSD: sipmsg.NewMSDPart([]byte("\x03\x00\r\n\x00")), Updates: true},
 			Timeout: 10 * time.Second, NoAnswer: 30 * time.Second,

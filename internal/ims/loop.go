@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 )
 
@@ -217,6 +218,17 @@ func (l *loop) send(req *sipmsg.Message, flow *stack.Flow, handle func(*sipmsg.M
 	c.ClientTx = tx
 	l.clients = append(l.clients, c)
 	return c, nil
+}
+
+// lookUp runs work, which finds target's servers, and then then. An address needs no query, and so no
+// other goroutine: its request is on the wire before the loop does anything else.
+func (l *loop) lookUp(target resolve.Target, work, then func()) {
+	if _, err := netip.ParseAddr(target.Host); err != nil {
+		l.background(work, then)
+		return
+	}
+	work()
+	then()
 }
 
 // background runs work on another goroutine, and after that then on the loop.

@@ -279,5 +279,5 @@ func (t *try) abandon() {
 	t.moveOn()
 	t.hunt.stop()
 	t.limit.stop()
-	t.Registration.try = nil
+	t.try = nil
 }

@@ -125,7 +125,7 @@ func (l *loop) locate(d *dialog, then func(resolve.Server, bool)) {
 		transports = []resolve.Transport{transport}
 	}
 	var servers []resolve.Server
-	l.background(func() {
+	l.lookUp(target, func() {
 		ctx, cancel := context.WithTimeout(l.ctx, hopWait)
 		defer cancel()
 		var err error

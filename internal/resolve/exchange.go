@@ -56,6 +56,9 @@ func overUDP(ctx context.Context, network netio.Network, server netip.AddrPort, 
 	if server.Addr().Is4() {
 		local = netip.IPv4Unspecified()
 	}
+	if server.Addr().IsLoopback() { // a wildcard socket may be bound to the modem's interface
+		local = server.Addr()
+	}
 	conn, err := network.ListenUDP(netip.AddrPortFrom(local, 0))
 	if err != nil {
 		return nil, err

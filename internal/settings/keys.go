@@ -7,6 +7,7 @@ import (
 
 	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/gnss"
+	"github.com/ecall-ua/ecall-ua/internal/media"
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/msdbody"
@@ -88,7 +89,7 @@ func Keys() []Key {
 		{"audio.out", "audio-out", "`sink` of the sound heard: a WAV file, alsa:DEVICE or pipe:PATH",
 			into(text, func(s *Settings) *string { return &s.AudioOut })},
 		{"audio.codecs", "codecs", "codecs to offer, in order, as a `list` of AMR-WB, AMR, PCMA and PCMU",
-			into(list(named("AMR-WB", "AMR", "PCMA", "PCMU")), func(s *Settings) *[]string { return &s.Agent.Codecs })},
+			into(list(named(media.CodecNames()...)), func(s *Settings) *[]string { return &s.Agent.Codecs })},
 		{"audio.dscp", "", "DSCP of RTP",
 			into(dscp, func(s *Settings) *int { return &s.Agent.IMS.MediaDSCP })},
 

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+
+	"github.com/ecall-ua/ecall-ua/sipmsg"
 )
 
 // Option changes a message that the peer writes.
@@ -37,6 +39,15 @@ func Seq(n int) Option { return func(d *draft) { d.seq = n } }
 
 // Header adds lines to the header.
 func Header(lines ...string) Option { return func(d *draft) { d.lines = append(d.lines, lines...) } }
+
+// Fields adds fields to the header.
+func Fields(header sipmsg.Header) Option {
+	return func(d *draft) {
+		for _, f := range header {
+			d.lines = append(d.lines, f.Name+": "+f.Value)
+		}
+	}
+}
 
 // Body sets the body, as it is.
 func Body(contentType, body string) Option {

@@ -124,6 +124,9 @@ func (p *Peer) record(raw string, from netip.AddrPort, conn net.Conn) {
 			parsed.Status, _ = strconv.Atoi(rest[:3])
 		}
 	}
+	if strings.TrimSpace(raw) == "" {
+		parsed.Method = "PING"
+	}
 	p.mu.Lock()
 	msg := &Message{Message: parsed, Raw: raw, At: time.Now(), From: from, Conn: conn, Repeat: p.seen[raw], peer: p}
 	p.seen[raw], p.log = true, append(p.log, msg)
@@ -219,7 +222,7 @@ func (m *Message) Response(status int, options ...Option) string {
 			echoed = append(echoed, name+": "+value)
 		}
 	}
-	if m.Method == "INVITE" && status < 300 && d.contact != "" {
+	if (m.Method == "INVITE" || m.Method == "SUBSCRIBE") && status < 300 && d.contact != "" {
 		echoed = append(echoed, "Contact: "+d.contact)
 	}
 	return d.text(fmt.Sprintf("SIP/2.0 %d Status", status), echoed)
@@ -254,6 +257,24 @@ func (m *Message) Request(method string, options ...Option) string {
 		fmt.Sprintf("CSeq: %d %s", d.seq, method),
 		"Contact: " + d.contact,
 	})
+}
+
+// Call writes an INVITE from the peer to target. The result stands for the dialog: its Request and
+// Ask give the requests that follow, once [Message.Answered] has seen the 2xx.
+func (p *Peer) Call(to netip.AddrPort, options ...Option) *Message {
+	m := &Message{Message: &sipmsg.Message{}, From: to, peer: p}
+	m.Header.Add("From", "<sip:vehicle@ims.test>")
+	m.Header.Add("To", "<sip:psap@ims.test>")
+	m.Header.Add("Call-ID", stack.Token())
+	m.Header.Add("Contact", "<sip:"+to.String()+">")
+	m.Raw = m.Ask("INVITE", options...)
+	return m
+}
+
+// Answered takes the callee's tag from a response to [Peer.Call], and sends the ACK.
+func (m *Message) Answered(res *Message) {
+	m.Header.Set("From", res.Header.Get("To"))
+	m.Ask("ACK")
 }
 
 // MSDRef returns the Content-ID of the MSD in m, as Call-Info gives it.

@@ -1,0 +1,449 @@
+package ims
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/ecall-ua/ecall-ua/internal/aka"
+	"github.com/ecall-ua/ecall-ua/internal/ims/auth"
+	"github.com/ecall-ua/ecall-ua/internal/ims/secagree"
+	"github.com/ecall-ua/ecall-ua/internal/ims/siptest"
+	"github.com/ecall-ua/ecall-ua/internal/ipsec"
+	"github.com/ecall-ua/ecall-ua/internal/resolve"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+	"github.com/ecall-ua/ecall-ua/uri"
+)
+
+const (
+	impi = "001010123456789@ims.test"
+	impu = "sip:" + impi
+)
+
+// member is a subscriber in the lab.
+type member struct {
+	*lab
+	Subscriber   Subscriber
+	Registration *Registration
+	standings    chan Standing
+}
+
+func (l *lab) member() *member {
+	m := &member{lab: l, standings: make(chan Standing, 100)}
+	m.Subscriber = Subscriber{
+		Register:    sipmsg.Register{Domain: "ims.test", Identity: impu, Instance: "urn:gsma:imei:90420156-025763-0"},
+		Temporary:   impu,
+		Credentials: auth.Credentials{Username: impi, Password: "secret"},
+		Access:      func() string { return "3GPP-E-UTRAN-FDD" },
+		Timeout:     10 * time.Second,
+		Report:      func(s Standing) { m.standings <- s },
+	}
+	return m
+}
+
+// withAKA gives the member a card that has seen sqn, and returns a network that shares its key.
+func (m *member) withAKA(algorithm auth.Algorithm, sqn uint64) *auth.Server {
+	k, opc := aka.Key{1}, aka.Key{2}
+	m.Subscriber.Credentials = auth.Credentials{Username: impi, AKA: aka.NewCard(k, opc, sqn)}
+	return auth.NewServer(auth.Realm{Name: "ims.test", Algorithm: algorithm, AKA: aka.NewNetwork(k, opc, 0)})
+}
+
+func (m *member) register(servers ...string) {
+	for _, server := range servers {
+		target, err := resolve.ParseTarget(server)
+		require.NoError(m, err)
+		m.Subscriber.Servers = append(m.Subscriber.Servers, target)
+	}
+	m.endpoint = New(m.config)
+	m.Registration = m.endpoint.Register(m.Subscriber)
+}
+
+// grant accepts a REGISTER for that many seconds.
+func grant(req *siptest.Message, seconds int, lines ...string) {
+	req.Reply(200, siptest.Header(append(lines,
+		"Contact: <sip:other@192.0.2.200>;expires=7, "+req.Header.Get("Contact")+fmt.Sprint(";expires=", seconds))...))
+}
+
+// registered gets the member an unchallenged binding, and returns its SUBSCRIBE.
+func (m *member) registered(seconds int, lines ...string) (*siptest.Peer, *siptest.Message) {
+	peer := m.peer(pcscf)
+	m.register(pcscf)
+	grant(peer.Expect("REGISTER"), seconds, lines...)
+	require.NotNil(m, (<-m.standings).Binding)
+	if m.Subscriber.Register.Emergency {
+		return peer, nil
+	}
+	subscribe := peer.Expect("SUBSCRIBE")
+	subscribe.Reply(200, siptest.Header("Expires: 600000"))
+	return peer, subscribe
+}
+
+// challenge serves REGISTERs until one is admitted, and returns that one and how many there were.
+func challenge(peer *siptest.Peer, server *auth.Server) (*siptest.Message, int) {
+	for n := 1; ; n++ {
+		req := peer.Expect("REGISTER")
+		verdict := server.Check(req.Message)
+		if verdict.Status == 200 {
+			return req, n
+		}
+		req.Reply(verdict.Status, siptest.Fields(verdict.Header))
+	}
+}
+
+func TestRegistrationFromStartToEnd(t *testing.T) {
+	scenario(t, func(l *lab) {
+		m, peer := l.member(), l.peer(pcscf)
+		server := auth.NewServer(auth.Realm{Name: "ims.test", Algorithm: auth.SHA256, Password: "secret"})
+		m.register(pcscf)
+		req, _ := challenge(peer, server)
+		first := peer.All("REGISTER")[0]
+		assert.EqualValues(l, "sip:ims.test", first.URI)
+		assert.Equal(l, "600000", first.Header.Get("Expires"))
+		assert.Contains(l, first.Header.Get("Authorization"), `nonce=""`)
+		assert.Equal(l, first.Header.Get("Call-ID"), req.Header.Get("Call-ID"))
+		assert.Equal(l, "2 REGISTER", req.Header.Get("CSeq"))
+		grant(req, 3600, "Service-Route: <sip:orig@scscf.test;lr>", "P-Associated-URI: <sip:car@ims.test>, <tel:+4930123>")
+		binding := (<-m.standings).Binding
+		assert.EqualValues(l, "sip:car@ims.test", binding.Identity)
+
+		route := []string{"<sip:" + pcscf + ";lr>", "<sip:orig@scscf.test;lr>"}
+		subscribe := peer.Expect("SUBSCRIBE")
+		assert.EqualValues(l, "sip:car@ims.test", subscribe.URI)
+		assert.Equal(l, "reg", subscribe.Header.Get("Event"))
+		assert.Equal(l, route, subscribe.Header.Values("Route"))
+		subscribe.Reply(200, siptest.Header("Expires: 600000"))
+
+		l.invite.Binding = binding
+		l.dial()
+		invite := peer.Expect("INVITE")
+		assert.Equal(l, route, invite.Header.Values("Route"))
+		assert.Contains(l, invite.Header.Get("From"), "<sip:car@ims.test>;tag=")
+		assert.Equal(l, []string{"<sip:car@ims.test>", "<tel:+4930123>"}, invite.Header.Values("P-Preferred-Identity"))
+		invite.Reply(486)
+		peer.Expect("ACK")
+
+		for _, step := range []struct{ due, granted int }{{3000, 100}, {3050, 100}} {
+			req, n := challenge(peer, server)
+			assert.Equal(l, 1, n, "a refresh uses the nonce again")
+			assert.Equal(l, time.Duration(step.due)*time.Second, l.elapsed())
+			grant(req, step.granted, "P-Associated-URI: <sip:car@ims.test>")
+		}
+		done := m.Registration.Close()
+		req, _ = challenge(peer, server)
+		assert.Equal(l, "0", req.Header.Get("Expires"))
+		assert.Equal(l, first.Header.Get("Contact"), req.Header.Get("Contact"))
+		req.Reply(200)
+		<-done
+		assert.Equal(l, Standing{Removed: true, Reason: "de-registered"}, <-m.standings)
+		peer.Quiet(2 * time.Hour)
+	})
+}
+
+func TestAKA(t *testing.T) {
+	for name, tc := range map[string]struct {
+		algorithm auth.Algorithm
+		sqn       uint64
+		registers int
+	}{"v1": {auth.AKAv1, 0, 2}, "v2": {auth.AKAv2, 0, 2}, "resynchronised": {auth.AKAv1, 1 << 30, 3}} {
+		t.Run(name, func(t *testing.T) {
+			scenario(t, func(l *lab) {
+				m, peer := l.member(), l.peer(pcscf)
+				server := m.withAKA(tc.algorithm, tc.sqn)
+				m.register(pcscf)
+				req, n := challenge(peer, server)
+				assert.Equal(l, tc.registers, n)
+				grant(req, 600)
+				assert.NotNil(l, (<-m.standings).Binding)
+			})
+		})
+	}
+}
+
+func TestIntervalTooBrief(t *testing.T) {
+	scenario(t, func(l *lab) {
+		m, peer := l.member(), l.peer(pcscf)
+		m.register(pcscf)
+		for i := range maxAmendments + 1 {
+			req := peer.Expect("REGISTER")
+			assert.Equal(l, fmt.Sprint(600000+i), req.Header.Get("Expires"))
+			req.Reply(423, siptest.Header(fmt.Sprint("Min-Expires: ", 600001+i)))
+		}
+		assert.Equal(l, "423 Status", (<-m.standings).Reason)
+	})
+}
+
+func TestRegistrationMovesToTheNextServer(t *testing.T) {
+	for status, after := range map[int]time.Duration{0: 2 * time.Second, 305: 0, 503: 0} {
+		scenario(t, func(l *lab) {
+			m, a, b := l.member(), l.peer(pcscf), l.peer(second)
+			m.register(pcscf, second)
+			if req := a.Expect("REGISTER"); status != 0 {
+				req.Reply(status)
+			}
+			grant(b.Expect("REGISTER"), 600)
+			assert.Equal(l, after, l.elapsed())
+			assert.Equal(l, second, (<-m.standings).Binding.path.Addr.String())
+		})
+	}
+}
+
+func TestFailedRegistrationBacksOff(t *testing.T) {
+	scenario(t, func(l *lab) {
+		m, peer := l.member(), l.peer(pcscf)
+		m.register(pcscf)
+		last := peer.Expect("REGISTER")
+		for _, ceiling := range []float64{60, 120, 240, 480, 960, 1800, 1800} {
+			last.Reply(403)
+			next := peer.Expect("REGISTER")
+			assert.InDelta(l, 0.75*ceiling, next.At.Sub(last.At).Seconds(), 0.25*ceiling)
+			last = next
+		}
+		last.Reply(403)
+		synctest.Wait()
+		m.Registration.Hurry()
+		assert.Equal(l, last.At, peer.Expect("REGISTER").At)
+	})
+}
+
+func TestFailedRefreshStartsAfresh(t *testing.T) {
+	scenario(t, func(l *lab) {
+		m := l.member()
+		peer, _ := m.registered(100)
+		peer.Expect("REGISTER").Reply(500)
+		assert.True(l, (<-m.standings).Removed)
+		grant(peer.Expect("REGISTER"), 100)
+		assert.NotNil(l, (<-m.standings).Binding)
+		peer.Expect("SUBSCRIBE")
+		assert.Equal(l, 50*time.Second, l.elapsed())
+	})
+}
+
+func TestRegEvent(t *testing.T) {
+	for attributes, want := range map[string]struct {
+		after   time.Duration
+		removed bool
+	}{
+		`state="active" event="registered"`:                     {3000 * time.Second, false},
+		`state="active" event="shortened" expires="60"`:         {30 * time.Second, false},
+		`state="terminated" event="deactivated"`:                {time.Second, true},
+		`state="terminated" event="probation" retry-after="90"`: {90 * time.Second, true},
+		`state="terminated" event="rejected"`:                   {30 * time.Minute, true},
+	} {
+		t.Run(attributes, func(t *testing.T) {
+			scenario(t, func(l *lab) {
+				m := l.member()
+				peer, subscribe := m.registered(3600)
+				subscribe.Ask("NOTIFY", siptest.Header("Event: reg", "Subscription-State: active"), siptest.Body("application/reginfo+xml", fmt.Sprintf(
+					`<reginfo xmlns="urn:ietf:params:xml:ns:reginfo"><registration aor="%s" state="active">
+					<contact state="terminated" event="rejected"><uri>sip:another@192.0.2.200</uri></contact>
+					<contact %s><uri>%s</uri></contact></registration></reginfo>`, impu, attributes, m.Registration.Binding().contact)))
+				peer.Expect("200")
+				peer.Expect("REGISTER")
+				assert.Equal(l, want.after, l.elapsed())
+				assert.Equal(l, want.removed, len(m.standings) == 1)
+			})
+		})
+	}
+}
+
+func FuzzReadRegInfo(f *testing.F) {
+	f.Add([]byte(`<reginfo><registration aor="sip:a@b" state="terminated"><contact state="active"><uri>sip:c</uri></contact></registration></reginfo>`))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		if _, found := readRegInfo(body, &Binding{Identity: "sip:a@b", contact: "sip:c"}); found {
+			assert.Contains(t, string(body), "registration")
+		}
+	})
+}
+
+func TestKeepAliveOnlyBehindNAT(t *testing.T) {
+	for seen, pings := range map[string]int{"192.0.2.1": 0, "198.51.100.7": 4} {
+		scenario(t, func(l *lab) {
+			m, peer := l.member(), l.peer(pcscf)
+			m.register(pcscf)
+			req := peer.Expect("REGISTER")
+			req.Send(strings.Replace(req.Response(200), ";rport", fmt.Sprint(";rport=", req.From.Port(), ";received=", seen), 1))
+			time.Sleep(110 * time.Second)
+			assert.Len(l, peer.All("PING"), pings)
+		})
+	}
+}
+
+func TestEmergencyRegistration(t *testing.T) {
+	scenario(t, func(l *lab) {
+		m := l.member()
+		m.Subscriber.Register.Emergency = true
+		peer, _ := m.registered(100)
+		assert.Regexp(l, `^<sip:\w+@192.0.2.1:\d+;sos>;\+sip.instance="<urn:gsma:imei:`, peer.All("REGISTER")[0].Header.Get("Contact"))
+		grant(peer.Expect("REGISTER"), 100)
+		assert.Equal(l, 50*time.Second, l.elapsed(), "it is refreshed while a call holds it, and never subscribed to")
+		m.Registration.Release()
+		assert.Equal(l, Standing{Removed: true, Reason: "it expired"}, <-m.standings)
+		assert.Equal(l, 150*time.Second, l.elapsed())
+		peer.Quiet(time.Hour)
+	})
+	scenario(t, func(l *lab) {
+		m := l.member()
+		m.Subscriber.Register.Emergency = true
+		peer, _ := m.registered(100)
+		l.endpoint.Close()
+		peer.Quiet(time.Hour) // never de-registered
+	})
+}
+
+// kernel records the associations that would be installed.
+type kernel struct {
+	absent error
+	mu     sync.Mutex
+	sets   map[uint32]secagree.Associations
+}
+
+func (k *kernel) Probe(netip.Addr) ([]secagree.Algorithms, error) {
+	return secagree.Supported(), k.absent
+}
+func (k *kernel) Sweep() error { return nil }
+
+func (k *kernel) Install(set secagree.Associations) (func() error, error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.sets[set.In[0].SPI] = set
+	return func() error {
+		k.mu.Lock()
+		defer k.mu.Unlock()
+		delete(k.sets, set.In[0].SPI)
+		return nil
+	}, nil
+}
+
+func (k *kernel) installed() int {
+	synctest.Wait()
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return len(k.sets)
+}
+
+func (m *member) withIPsec() (*kernel, *auth.Server) {
+	k := &kernel{sets: map[uint32]secagree.Associations{}}
+	m.Subscriber.Kernel = k
+	return k, m.withAKA(auth.AKAv1, 0)
+}
+
+// agree challenges a REGISTER and names the P-CSCF's protected ports.
+func (m *member) agree(req *siptest.Message, server *auth.Server, portC, portS uint16) secagree.Agreement {
+	agreement, err := secagree.Offer{Algorithms: secagree.Supported(), Party: secagree.NewParty(portC, portS)}.Accept(req.Message)
+	require.NoError(m, err)
+	res := &sipmsg.Message{Header: server.Challenge().Header}
+	agreement.AddServer(res)
+	req.Reply(401, siptest.Fields(res.Header))
+	return agreement
+}
+
+func TestIPsec(t *testing.T) {
+	for _, transport := range []resolve.Transport{resolve.UDP, resolve.TCP} {
+		t.Run(string(transport), func(t *testing.T) {
+			scenario(t, func(l *lab) {
+				l.config.Transport = transport
+				m := l.member()
+				m.Subscriber.Register.Emergency = true
+				k, server := m.withIPsec()
+				open, portS := l.peer(pcscf).ListenTCP(), l.peer("192.0.2.10:6100").ListenTCP()
+				portC := l.peer("192.0.2.10:5100")
+				m.register(pcscf)
+				agreement := m.agree(open.Expect("REGISTER"), server, 5100, 6100)
+
+				protected := func(method string) *siptest.Message {
+					req := portS.Expect(method)
+					assert.Equal(l, agreement.UE.PortC, req.From.Port())
+					assert.Contains(l, req.Header.Get("Via"), fmt.Sprint(":", agreement.UE.PortS, ";"))
+					assert.NoError(l, agreement.CheckVerify(req.Message))
+					assert.Equal(l, []string{"sec-agree"}, req.Header.List("Proxy-Require"))
+					return req
+				}
+				req := protected("REGISTER")
+				require.NoError(l, agreement.CheckClient(req.Message))
+				require.Equal(l, 200, server.Check(req.Message).Status)
+				assert.Contains(l, req.Header.Get("Contact"), fmt.Sprint(":", agreement.UE.PortS, ";sos>"))
+				grant(req, 100)
+				l.invite.Binding = (<-m.standings).Binding
+				assert.True(l, l.invite.Binding.Protected)
+				assert.Equal(l, 1, k.installed())
+
+				call := l.dial()
+				invite := protected("INVITE")
+				assert.Equal(l, "<sip:192.0.2.10:6100;lr>", invite.Header.Get("Route"))
+				invite.Reply(200, siptest.SDP(voice), siptest.Contact("<sip:192.0.2.10:5060>"))
+				portS.Expect("ACK")
+				await[Connected](l, call)
+
+				ueServer := netip.AddrPortFrom(req.From.Addr(), agreement.UE.PortS)
+				open.SendTo(ueServer, invite.Request("BYE"))
+				portC.SendTo(ueServer, invite.Request("OPTIONS"))
+				assert.Equal(l, agreement.UE.PortC, portS.Expect("200").From.Port(), "only the agreed port is heard, and answered port to port")
+
+				old := agreement
+				agreement = m.agree(protected("REGISTER"), server, 5102, 6100)
+				assert.NotEqual(l, old.UE.PortC, agreement.UE.PortC)
+				assert.NotEqual(l, old.UE.SPIS, agreement.UE.SPIS)
+				assert.Equal(l, old.UE.PortS, agreement.UE.PortS)
+				grant(protected("REGISTER"), 600)
+				assert.Equal(l, 2, k.installed())
+				time.Sleep(time.Minute)
+				assert.Equal(l, 1, k.installed())
+
+				call.Hangup()
+				protected("BYE").Reply(200)
+				l.endpoint.Close()
+				assert.Zero(l, k.installed())
+				open.Quiet(time.Second)
+			})
+		})
+	}
+}
+
+func TestWithoutIPsec(t *testing.T) {
+	for name, absent := range map[string]error{"the kernel lacks it": ipsec.ErrNoESP, "the network ignores the offer": nil} {
+		for _, required := range []bool{false, true} {
+			t.Run(fmt.Sprint(name, ", required ", required), func(t *testing.T) {
+				scenario(t, func(l *lab) {
+					m, peer := l.member(), l.peer(pcscf)
+					k, server := m.withIPsec()
+					k.absent, m.Subscriber.RequireIPsec = absent, required
+					m.register(pcscf)
+					if !required {
+						req, _ := challenge(peer, server)
+						assert.Equal(l, absent == nil, req.Header.Has("Security-Client"))
+						grant(req, 600)
+					} else if absent == nil {
+						peer.Expect("REGISTER").Reply(401, siptest.Fields(server.Challenge().Header))
+					}
+					standing := <-m.standings
+					assert.Equal(l, required, standing.Binding == nil, standing.Reason)
+					assert.Zero(l, k.installed())
+				})
+			})
+		}
+	}
+}
+
+func TestGIBAAfter420(t *testing.T) {
+	scenario(t, func(l *lab) {
+		m, peer := l.member(), l.peer(pcscf)
+		m.withIPsec()
+		m.Subscriber.Register.Identity, m.Subscriber.Register.Emergency = "sip:car@ims.test", true
+		m.register(pcscf)
+		peer.Expect("REGISTER").Reply(420, siptest.Header("Unsupported: sec-agree"))
+		req := peer.Expect("REGISTER")
+		for _, name := range []string{"Authorization", "Security-Client", "Require", "Proxy-Require"} {
+			assert.False(l, req.Header.Has(name), name)
+		}
+		assert.Equal(l, "<"+impu+">", req.Header.Get("To"))
+		grant(req, 600, "P-Associated-URI: <tel:+4930123>")
+		assert.Equal(l, uri.URI("tel:+4930123"), (<-m.standings).Binding.Identity)
+	})
+}
