@@ -12,12 +12,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ecall-ua/ecall-ua/internal/media"
-	"github.com/ecall-ua/ecall-ua/internal/modem/modemsim"
 	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/psap"
 	"github.com/ecall-ua/ecall-ua/internal/settings"
 	"github.com/ecall-ua/ecall-ua/ua"
 )
+
+// demoPatience bounds each wait for the story to go on.
+const demoPatience = 15 * time.Second
 
 // scenario is a story that demo can play.
 type scenario struct {
@@ -26,12 +28,35 @@ type scenario struct {
 
 	trigger ua.Type
 	mode    psap.Mode
-	modem   bool
-	// answered and delivered are how the story must end.
+	// prepare, if set, equips the two sides before they start.
+	prepare func(*stage) error
+	// before and after are what the vehicle must report, in order, around its call. With either it
+	// stands by, as a unit in a car does.
+	before, after []cue
+	// answered and delivered are how the call must end.
 	answered, delivered bool
 }
 
+// stage is what a scenario is played on.
+type stage struct {
+	*cli
+	vehicle settings.Settings
+	centre  psap.Config
+	lines   *timeline
+}
+
+// cue is an event that a scenario waits for.
+type cue struct {
+	what    string
+	matches func(ua.Event) bool
+}
+
 func scenarios() []scenario {
+	registered := cue{"register", func(e ua.Event) bool { return e.Standing == ua.Registered }}
+	removed := cue{"de-register", func(e ua.Event) bool { return e.Standing == ua.RegistrationRemoved }}
+	silent := cue{"fall silent", func(e ua.Event) bool { return e.State == ua.StateInactive }}
+	ended := cue{"end a call", func(e ua.Event) bool { return e.Kind == ua.EventEnded }}
+	updated := cue{"send an MSD in a callback", func(e ua.Event) bool { return e.MSD == ua.MSDSent }}
 	return []scenario{
 		{Name: "ecall", Summary: "an automatic eCall: MSD, acknowledgement, voice, update and clear-down",
 			trigger: ua.Automatic, answered: true, delivered: true},
@@ -42,7 +67,12 @@ func scenarios() []scenario {
 		{Name: "legacy", Summary: "the PSAP knows nothing of eCall: voice, but no acknowledgement",
 			trigger: ua.Automatic, mode: psap.Legacy, answered: true},
 		{Name: "cs-fallback", Summary: "IMS refuses, and a simulated modem on a pty carries the call and the MSD",
-			trigger: ua.Automatic, mode: psap.Reject, modem: true, answered: true, delivered: true},
+			trigger: ua.Automatic, mode: psap.Reject, prepare: (*stage).addModem, answered: true, delivered: true},
+		{Name: "ims", Summary: "registration with AKA, then the emergency registration and the eCall",
+			trigger: ua.Automatic, prepare: (*stage).subscribe, before: []cue{registered}, answered: true, delivered: true},
+		{Name: "callback", Summary: "an eCall-only unit is silent, calls, is called back, and falls silent again",
+			trigger: ua.Automatic, prepare: (*stage).expectCallback, answered: true, delivered: true,
+			before: []cue{silent}, after: []cue{ended, updated, removed, silent}},
 	}
 }
 
@@ -68,7 +98,14 @@ func (c *cli) demoCommand() *cobra.Command {
 			if i < 0 {
 				return fmt.Errorf("%q is not a scenario: use %s", name, strings.Join(names, ", "))
 			}
-			return c.play(cmd, scenarios()[i])
+			s, err := c.demoSettings(cmd)
+			if err != nil {
+				return err
+			}
+			if err := c.play(cmd.Context(), scenarios()[i], s); err != nil && cmd.Context().Err() == nil {
+				return exitError{exitFailed, err}
+			}
+			return nil
 		},
 	}
 	cmd.Flags().BoolVar(&list, "list", false, "name the scenarios")
@@ -76,38 +113,65 @@ func (c *cli) demoCommand() *cobra.Command {
 	return cmd
 }
 
-func (c *cli) play(cmd *cobra.Command, story scenario) error {
-	s, err := c.demoSettings(cmd)
-	if err != nil {
-		return err
-	}
-	lines := c.newTimeline()
-	server, err := psap.Listen(psap.Config{
-		Network: netio.System{}, Listen: netip.MustParseAddrPort("127.0.0.1:0"), Logger: s.Agent.Logger,
+func (c *cli) play(ctx context.Context, story scenario, s settings.Settings) error {
+	standsBy := len(story.before)+len(story.after) > 0
+	st := &stage{cli: c, vehicle: s, lines: c.newTimeline()}
+	codecs, _ := media.LoadCodecs(nil) // the vehicle warns of what it misses
+	st.centre = psap.Config{
+		Network: netio.System{}, Listen: netip.MustParseAddrPort("127.0.0.1:0"), Codecs: codecs, Logger: s.Agent.Logger,
 		Behaviour: psap.Behaviour{Mode: story.mode, UpdateAfter: time.Second, HangupAfter: 2 * time.Second},
-		Report:    func(event psap.Event) { lines.add(event.Time, "PSAP", event) },
-	})
-	if err != nil {
-		return exitError{exitFailed, err}
+		Report:    func(event psap.Event) { st.lines.add(event.Time, "PSAP", event) },
 	}
-	c.atExit(server.Close)
-	s.Agent.IMS.PCSCF = []string{server.Addr().String()}
-	if story.modem {
-		if err := c.simulateModem(&s, lines); err != nil {
-			return exitError{exitFailed, err}
+	if story.prepare != nil {
+		if err := story.prepare(st); err != nil {
+			return err
 		}
 	}
-	agent, err := c.newAgent(&s)
+	server, err := psap.Listen(st.centre)
 	if err != nil {
 		return err
 	}
-	lines.follow(agent.Events(context.Background()))
-	result, err := agent.Call(cmd.Context(), ua.Request{Type: story.trigger})
-	if err == nil && cmd.Context().Err() == nil && (result.Answered != story.answered || result.MSDDelivered != story.delivered) {
-		err = fmt.Errorf("the call did not go as the scenario has it: %s", result.Reason)
-	}
+	c.atExit(server.Close)
+	st.vehicle.Agent.IMS.PCSCF = []string{server.Addr().String()}
+	agent, err := c.newAgent(&st.vehicle)
 	if err != nil {
-		return exitError{exitFailed, err}
+		return err
+	}
+	st.lines.follow(agent.Events(context.Background()), standsBy)
+	watching, stop := context.WithCancel(ctx)
+	defer stop()
+	events := agent.Events(watching)
+	if standsBy {
+		agent.Standby("")
+	}
+	if err := awaitCues(events, story.before); err != nil {
+		return err
+	}
+	result, err := agent.Call(ctx, ua.Request{Type: story.trigger})
+	if err != nil {
+		return err
+	}
+	if result.Answered != story.answered || result.MSDDelivered != story.delivered {
+		return fmt.Errorf("the call did not go as the scenario has it: %s", result.Reason)
+	}
+	return awaitCues(events, story.after)
+}
+
+func awaitCues(events <-chan ua.Event, cues []cue) error {
+	for _, next := range cues {
+		deadline := time.After(demoPatience)
+		for seen := false; !seen; {
+			var event ua.Event
+			var open bool
+			select {
+			case event, open = <-events:
+			case <-deadline:
+			}
+			if !open {
+				return fmt.Errorf("the vehicle did not %s, as the scenario has it", next.what)
+			}
+			seen = next.matches(event)
+		}
 	}
 	return nil
 }
@@ -121,7 +185,8 @@ func (c *cli) demoSettings(cmd *cobra.Command) (settings.Settings, error) {
 	})
 	s := settings.Settings{Position: all.Position, Heading: all.Heading, AudioIn: all.AudioIn, AudioOut: all.AudioOut}
 	s.Agent = ua.Config{
-		Vehicle: all.Agent.Vehicle, MSDVersion: all.Agent.MSDVersion, Codecs: all.Agent.Codecs, Logger: all.Agent.Logger,
+		Vehicle: all.Agent.Vehicle, MSDVersion: all.Agent.MSDVersion, Codecs: all.Agent.Codecs,
+		Tap: all.Agent.Tap, Logger: all.Agent.Logger,
 		AudioIn: media.Tone(440), Timers: ua.Timers{Redial: ua.Off},
 	}
 	if transport := all.Agent.IMS.Transport; transport != ua.TransportTLS { // the demo has no certificate
@@ -132,30 +197,4 @@ func (c *cli) demoSettings(cmd *cobra.Command) (settings.Settings, error) {
 		err = c.openAudio(&s)
 	}
 	return s, err
-}
-
-// atCommand is a line on the simulated modem's port.
-type atCommand struct {
-	Time    time.Time `json:"time"`
-	Event   string    `json:"event"`
-	Command string    `json:"command"`
-}
-
-func (a atCommand) String() string { return a.Command }
-
-func (c *cli) simulateModem(s *settings.Settings, lines *timeline) error {
-	sim := modemsim.New(modemsim.Config{Dialect: modemsim.Telit, OnCommand: func(command modemsim.Command) {
-		if strings.Contains(command.Text, "MSD") || strings.HasPrefix(command.Text, "AT+CECALL=") {
-			lines.add(command.Time, "modem", atCommand{command.Time, "modem_command", command.Text})
-		}
-	}})
-	c.closeAtExit(s, "simulated modem", sim)
-	sim.Script(modemsim.FarEnd{Talk: 1500 * time.Millisecond})
-	var err error
-	if s.Modem, err = sim.OpenPTY(); err != nil {
-		return err
-	}
-	s.Profile, s.Agent.Policy = string(modemsim.Telit), ua.PolicyPSFirst
-	c.openCellular(s)
-	return nil
 }

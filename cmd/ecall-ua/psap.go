@@ -2,20 +2,22 @@ package main
 
 import (
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/ecall-ua/ecall-ua/internal/media"
 	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/psap"
 	"github.com/ecall-ua/ecall-ua/internal/queue"
+	"github.com/ecall-ua/ecall-ua/ua"
 )
 
 type psapOptions struct {
 	behaviour psap.Behaviour
+	registrar registrarOptions
 	cert, key string
 	calls     int
 }
@@ -26,7 +28,11 @@ func (c *cli) psapCommand() *cobra.Command {
 		Use:   "psap",
 		Short: "Simulate an emergency centre",
 		Long: `Simulate an emergency centre, on 127.0.0.1:5060 unless --listen says otherwise. It answers,
-decodes and acknowledges the MSD, asks for an update, and echoes the caller's voice.
+decodes and acknowledges the MSD, asks for an update, echoes the caller's voice, and points out
+what the caller got wrong.
+
+It is also a registrar. With ims.password it challenges by digest; with aka.k and aka.opc it
+challenges by AKA, and agrees IPsec if the kernel can.
 
 Modes:
   answer   200 with an ack (the default)
@@ -47,18 +53,19 @@ Modes:
 	flags.IntVar(&options.behaviour.Status, "status", 0, "status `code` of the busy and reject modes")
 	durationFlag(cmd, &options.behaviour.UpdateAfter, "update-after", "ask for a fresh MSD this `long` after answering; 0 is never (default 1s)")
 	durationFlag(cmd, &options.behaviour.HangupAfter, "hangup-after", "hang up this `long` after answering")
-	flags.IntVar(&options.calls, "calls", 0, "exit after this `many` calls")
+	durationFlag(cmd, &options.behaviour.CallbackAfter, "callback-after", "call back this `long` after each call has ended")
+	flags.IntVar(&options.calls, "calls", 0, "exit after this `many` calls, callbacks included")
 	flags.StringVar(&options.cert, "tls-cert", "", "PEM `file` with a certificate: speak TLS in place of TCP")
 	flags.StringVar(&options.key, "tls-key", "", "PEM `file` with its key")
-	settingFlags(cmd, "ims.listen", "audio.out")
+	options.registrar.addFlags(cmd)
+	settingFlags(cmd, "ims.listen", "audio.out", "audio.codecs")
 	return cmd
 }
 
 func (o psapOptions) config() (psap.Config, error) {
 	config := psap.Config{Network: netio.System{}, Behaviour: o.behaviour}
-	refuses := o.behaviour.Mode == psap.Busy || o.behaviour.Mode == psap.Reject
-	if status := o.behaviour.Status; status != 0 && (!refuses || status < 300 || status > 699) {
-		return config, errors.New("--status: give a code from 300 to 699, with --mode busy or --mode reject")
+	if err := o.behaviour.Validate(); err != nil {
+		return config, fmt.Errorf("--status: %w", err)
 	}
 	if o.cert != "" || o.key != "" {
 		certificate, err := tls.LoadX509KeyPair(o.cert, o.key)
@@ -78,6 +85,17 @@ func (c *cli) servePSAP(cmd *cobra.Command, options psapOptions) error {
 	s, err := c.loadSettings(cmd, map[string]string{"ims.listen": "127.0.0.1:5060"})
 	if err != nil {
 		return err
+	}
+	if config.Registrar, err = options.registrar.config(&s); err != nil {
+		return err
+	}
+	var warnings []string
+	config.Codecs, warnings = media.LoadCodecs(s.Agent.Codecs)
+	for _, warning := range warnings {
+		s.Agent.Logger.Warn(warning)
+	}
+	if tap := s.Agent.Tap; tap != nil {
+		config.Tap = func(p netio.Packet) { tap(ua.Packet(p)) }
 	}
 	s.AudioIn = ""
 	if err := c.openAudio(&s); err != nil {

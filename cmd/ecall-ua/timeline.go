@@ -45,11 +45,12 @@ func (t *timeline) add(at time.Time, who string, event fmt.Stringer) {
 	time.AfterFunc(settleTime, func() { t.flush(at) })
 }
 
-// follow adds a vehicle's events until their channel is closed.
-func (t *timeline) follow(events <-chan ua.Event) {
+// follow adds a vehicle's events until their channel is closed. People are shown its states only if
+// it stands by: around a single call they say nothing new.
+func (t *timeline) follow(events <-chan ua.Event, standsBy bool) {
 	t.followers.Go(func() {
 		for event := range events {
-			if t.cli.json || event.Kind != ua.EventState {
+			if t.cli.json || standsBy || event.Kind != ua.EventState {
 				t.add(event.Time, "vehicle", event)
 			}
 		}

@@ -1,6 +1,7 @@
 package psap
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,6 +15,16 @@ type Behaviour struct {
 	Status int
 	// UpdateAfter and HangupAfter count from the answer. Zero is never.
 	UpdateAfter, HangupAfter time.Duration
+	// CallbackAfter counts from the end of a call that came in. Zero is never.
+	CallbackAfter time.Duration
+}
+
+// Validate returns an error unless the status fits the mode.
+func (b Behaviour) Validate() error {
+	if refuses := b.Mode == Busy || b.Mode == Reject; b.Status != 0 && (!refuses || b.Status < 300 || b.Status > 699) {
+		return errors.New("give a status code from 300 to 699, and only with the mode busy or reject")
+	}
+	return nil
 }
 
 // Mode is the way in which an INVITE is answered. The zero value acts as Answer.

@@ -1,19 +1,19 @@
 package psap
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/ims"
-	"github.com/ecall-ua/ecall-ua/internal/media"
+	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
+	"github.com/ecall-ua/ecall-ua/internal/psap/conformance"
 	"github.com/ecall-ua/ecall-ua/msdbody"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 )
 
-// mediaTimeout frees a call whose vehicle has vanished.
-const mediaTimeout = time.Minute
+// replyWait is how long a vehicle may take over a request for an MSD before that is a finding.
+const replyWait = 5 * time.Second
 
 // call is the PSAP's side of one call.
 type call struct {
@@ -21,36 +21,39 @@ type call struct {
 	sip       *ims.Call
 	number    int
 	behaviour Behaviour
-	ack       msdbody.Ack // of the MSD in the INVITE
+	callback  bool
+	invite    stack.Received // the vehicle's; in a callback, that of the earlier call
+
+	infos    chan *sipmsg.Message // to be checked
+	requests chan struct{}        // for a fresh MSD
+	updates  atomic.Bool          // connected, and both sides take the INFO package
+	over     bool                 // guarded by the server's lock
+
+	// The rest belongs to the call's goroutine.
+	ack                     msdbody.Ack // of the MSD in the INVITE
+	answered                time.Time   // taken before the response goes, so that it precedes whatever the vehicle does
+	codec                   string
+	check                   conformance.Call
+	update, hangup, overdue <-chan time.Time
 }
 
 func (c *call) run() {
-	invite := c.sip.Request()
-	from, _ := sipmsg.SplitAddress(invite.Header.Get("From"))
-	c.report(Event{Kind: Invited, Target: string(invite.URI), From: string(from), Peer: invite.Flow.String()})
-	if msd := sipmsg.Read(invite.Message).MSD; msd.Type != "" && c.behaviour.Mode != Legacy {
-		c.ack = msdbody.Ack{Ref: msd.ID, Received: msdbody.ReceivedFalse}
-		if c.decode(msd.Body) && c.behaviour.Mode != Nack {
-			c.ack.Received = msdbody.ReceivedTrue
-		}
-	}
-	c.respond()
-
-	var update, hangup <-chan time.Time
 	for {
 		select {
-		case <-update:
+		case <-c.update:
 			c.requestMSD()
-		case <-hangup:
+		case <-c.requests:
+			c.requestMSD()
+		case <-c.hangup:
 			c.sip.Hangup()
+		case <-c.overdue:
+			c.reportFindings(c.check.Overdue(replyWait))
+		case info := <-c.infos:
+			c.reportFindings(c.check.Info(info))
 		case event := <-c.sip.Events():
 			switch event := event.(type) {
 			case ims.Connected:
-				c.reportAnswer(event.Response)
-				hangup = after(c.behaviour.HangupAfter)
-				if event.Response.Header.Lists("Recv-Info", sipmsg.InfoPackage) {
-					update = after(c.behaviour.UpdateAfter)
-				}
+				c.connected(event)
 			case ims.Info:
 				c.info(event.Contents)
 			case ims.InfoFailed:
@@ -63,25 +66,23 @@ func (c *call) run() {
 	}
 }
 
-func (c *call) respond() {
-	switch b := c.behaviour; b.Mode {
-	case Ring:
-		c.sip.Ring()
-	case Busy:
-		c.sip.Reject(sipmsg.Answer{Status: cmp.Or(b.Status, 486), Ack: c.ack}.Message())
-	case Reject:
-		res := &sipmsg.Message{Status: cmp.Or(b.Status, 503)}
-		if res.Status == 380 {
-			res = sipmsg.Alternative{Type: "emergency", Reason: "use the other domain"}.Message(380)
+func (c *call) connected(event ims.Connected) {
+	// Our own answer lists the package only if the INVITE did.
+	res := event.Response
+	updates := res.Header.Lists("Recv-Info", sipmsg.InfoPackage)
+	c.updates.Store(updates)
+	c.codec, c.hangup = event.Codec, after(c.behaviour.HangupAfter)
+	if !c.callback {
+		c.reportAnswer(res, c.codec)
+		if updates {
+			c.update = after(c.behaviour.UpdateAfter)
 		}
-		c.sip.Reject(res)
-	default:
-		echo := media.NewEcho()
-		audio := media.Config{In: echo, Out: echo, Timeout: mediaTimeout}
-		if record := c.server.cfg.Record; record != nil {
-			audio.Out = tee{echo, record}
-		}
-		c.sip.Answer(sipmsg.Answer{Ack: c.ack, Updates: b.Mode != Legacy}, audio)
+		return
+	}
+	c.report(Event{Kind: Connected, Status: res.Status, Codec: c.codec})
+	c.reportFindings(c.check.Answer(res))
+	if updates {
+		c.requestMSD()
 	}
 }
 
@@ -99,8 +100,11 @@ func (c *call) decode(data []byte) bool {
 
 func (c *call) requestMSD() {
 	request := msdbody.Request{Action: msdbody.ActionSendData, Datatype: msdbody.DatatypeMSD}
+	part := sipmsg.NewControlPart(msdbody.Control{Requests: []msdbody.Request{request}})
+	c.check.Requested(part.ID)
+	c.overdue = time.After(replyWait)
 	c.report(Event{Kind: Requested})
-	c.sip.SendInfo(sipmsg.Info(sipmsg.NewControlPart(msdbody.Control{Requests: []msdbody.Request{request}})))
+	c.sip.SendInfo(sipmsg.Info(part))
 }
 
 func (c *call) info(contents sipmsg.Contents) {
@@ -111,35 +115,39 @@ func (c *call) info(contents sipmsg.Contents) {
 		for _, ack := range control.Acks {
 			for _, result := range ack.Results {
 				if !result.Success {
-					c.report(Event{Kind: Refused, Reason: fmt.Sprintf("the vehicle says %q", result.Reason)})
+					c.report(Event{Kind: Refused, Reason: fmt.Sprintf("the vehicle says %.80q", result.Reason)})
 				}
 			}
 		}
 	}
 }
 
-// reportAnswer reads the ack back from the response, so that the event tells what was sent.
-func (c *call) reportAnswer(res *sipmsg.Message) {
-	event := Event{Kind: Answered, Status: res.Status}
-	if receipt, _ := sipmsg.Read(res).Receipt(c.ack.Ref); receipt != msdbody.ReceivedUnstated {
-		event.Ack = new(receipt == msdbody.ReceivedTrue)
+func (c *call) ended(end ims.Ended) {
+	c.server.retire(c)
+	for range len(c.infos) {
+		c.reportFindings(c.check.Info(<-c.infos))
+	}
+	if end.Response != nil && !c.callback {
+		c.reportAnswer(end.Response, "")
+	}
+	event := Event{Kind: Ended, Reason: end.Reason, Codec: c.codec}
+	if end.Audio.PacketsSent > 0 {
+		event.Audio = audioOf(end.Audio)
 	}
 	c.report(event)
+	if !c.callback && c.behaviour.CallbackAfter > 0 {
+		c.callBackLater()
+	}
 }
 
-func (c *call) ended(end ims.Ended) {
-	if end.Response != nil {
-		c.reportAnswer(end.Response)
+func (c *call) reportFindings(findings []conformance.Finding) {
+	for _, finding := range findings {
+		c.report(Event{Kind: Found, Finding: &finding})
 	}
-	event := Event{Kind: Ended, Reason: end.Reason}
-	if a := end.Audio; a.PacketsSent > 0 {
-		event.Audio = &Audio{a.PacketsSent, a.PacketsReceived, a.PacketsLost, a.Heard.RMS, a.Digits}
-	}
-	c.report(event)
 }
 
 func (c *call) report(e Event) {
-	e.Call = c.number
+	e.Call, e.CallID = c.number, c.sip.ID()
 	c.server.report(e)
 }
 
@@ -149,11 +157,4 @@ func after(d time.Duration) <-chan time.Time {
 		return nil
 	}
 	return time.After(d)
-}
-
-// tee gives the same sound to two sinks.
-type tee [2]media.Sink
-
-func (t tee) WriteAudio(samples []int16, rate int) error {
-	return errors.Join(t[0].WriteAudio(samples, rate), t[1].WriteAudio(samples, rate))
 }

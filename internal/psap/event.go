@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ecall-ua/ecall-ua/internal/psap/conformance"
+	"github.com/ecall-ua/ecall-ua/internal/psap/registrar"
 	"github.com/ecall-ua/ecall-ua/msdbody"
 )
 
@@ -11,28 +13,27 @@ import (
 type Event struct {
 	Time time.Time `json:"time"`
 	Kind Kind      `json:"event"`
-	// Call counts the calls from 1.
-	Call int `json:"call,omitempty"`
+	// Call counts the calls from 1, callbacks among them. Of is the call that a callback returns.
+	Call   int    `json:"call,omitempty"`
+	Of     int    `json:"of,omitempty"`
+	CallID string `json:"call_id,omitempty"`
 
-	Target string       `json:"target,omitempty"`
+	Target string `json:"target,omitempty"`
+	// From is the vehicle's identity.
 	From   string       `json:"from,omitempty"`
 	Peer   string       `json:"peer,omitempty"`
 	MSD    *msdbody.MSD `json:"msd,omitempty"`
 	Hex    string       `json:"hex,omitempty"`
 	Status int          `json:"status,omitempty"`
 	// Ack is the received attribute of the acknowledgement in an answer, if there was one.
-	Ack    *bool  `json:"ack,omitempty"`
-	Reason string `json:"reason,omitempty"`
-	Audio  *Audio `json:"audio,omitempty"`
-}
-
-// Audio sums up a call's voice.
-type Audio struct {
-	PacketsSent     int64   `json:"packets_sent"`
-	PacketsReceived int64   `json:"packets_received"`
-	PacketsLost     int64   `json:"packets_lost"`
-	HeardLevel      float64 `json:"heard_level"` // RMS, from 0 to 1
-	Digits          string  `json:"dtmf,omitempty"`
+	Ack          *bool                `json:"ack,omitempty"`
+	Codec        string               `json:"codec,omitempty"`
+	Reason       string               `json:"reason,omitempty"`
+	Audio        *Audio               `json:"audio,omitempty"`
+	Registration *registrar.Event     `json:"registration,omitempty"`
+	Finding      *conformance.Finding `json:"finding,omitempty"`
+	// Console is the URL of the web console.
+	Console string `json:"console,omitempty"`
 }
 
 // Kind names an event. The prefix keeps these apart from a vehicle's, with which they may be mixed.
@@ -40,23 +41,29 @@ type Kind string
 
 // The kinds of event.
 const (
-	Ready     Kind = "psap_ready"
-	Ignored   Kind = "psap_ignored"
-	Invited   Kind = "psap_invite"
-	GotMSD    Kind = "psap_msd"
-	Answered  Kind = "psap_answer"
-	Requested Kind = "psap_request"
-	Refused   Kind = "psap_refusal"
-	Ended     Kind = "psap_ended"
+	Ready        Kind = "psap_ready"
+	Ignored      Kind = "psap_ignored"
+	Registration Kind = "psap_registration"
+	Invited      Kind = "psap_invite"
+	GotMSD       Kind = "psap_msd"
+	Answered     Kind = "psap_answer"
+	Requested    Kind = "psap_request"
+	Refused      Kind = "psap_refusal"
+	Found        Kind = "psap_finding"
+	CalledBack   Kind = "psap_callback"
+	Connected    Kind = "psap_connected" // the vehicle has answered a callback
+	Ended        Kind = "psap_ended"
 )
 
 // String describes the event to a person.
 func (e Event) String() string {
 	switch e.Kind {
 	case Ready:
-		return "listening on " + e.Peer
+		return "listening on " + e.Peer + detail("; the console is at ", e.Console)
 	case Ignored:
 		return fmt.Sprintf("ignoring %s from %s", e.Target, e.Peer)
+	case Registration:
+		return e.Registration.String()
 	case Invited:
 		return fmt.Sprintf("INVITE %s from %s", e.Target, e.Peer)
 	case GotMSD:
@@ -65,28 +72,33 @@ func (e Event) String() string {
 		}
 		return "decoded " + e.MSD.String()
 	case Answered:
-		if e.Ack == nil {
-			return fmt.Sprintf("answered %d with no ack", e.Status)
+		ack := "no ack"
+		if e.Ack != nil {
+			ack = fmt.Sprintf(`ack received="%t"`, *e.Ack)
 		}
-		return fmt.Sprintf(`answered %d with ack received="%t"`, e.Status, *e.Ack)
+		return fmt.Sprintf("answered %d with %s", e.Status, ack) + detail(", voice in ", e.Codec)
 	case Requested:
 		return "asked for a fresh MSD (INFO send-data)"
 	case Refused:
 		return "no fresh MSD: " + e.Reason
+	case Found:
+		return e.Finding.String()
+	case CalledBack:
+		return fmt.Sprintf("calling back the vehicle of call %d at %s, %s", e.Of, e.Reason, e.Target)
+	case Connected:
+		return "the vehicle has answered, voice in " + e.Codec
 	}
 	text := "call ended: " + e.Reason
 	if a := e.Audio; a != nil {
-		text += fmt.Sprintf("; audio: heard %d packets, echoed %d", a.PacketsReceived, a.PacketsSent)
-		if a.Digits != "" {
-			text += "; DTMF " + a.Digits
-		}
+		text += fmt.Sprintf("; audio: heard %d packets, echoed %d", a.PacketsReceived, a.PacketsSent) + detail("; DTMF ", a.Digits)
 	}
 	return text
 }
 
-func (s *Server) report(e Event) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	e.Time = time.Now()
-	s.cfg.Report(e)
+// detail returns value with its lead-in, or nothing if there is no value.
+func detail(leadIn, value string) string {
+	if value == "" {
+		return ""
+	}
+	return leadIn + value
 }

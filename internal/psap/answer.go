@@ -1,0 +1,63 @@
+package psap
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/ims"
+	"github.com/ecall-ua/ecall-ua/msdbody"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
+)
+
+// take starts a call that has come in.
+func (s *Server) take(sip *ims.Call) {
+	s.mu.Lock()
+	closed := s.closed
+	if !closed {
+		c := s.newCallLocked(sip.Request())
+		s.startLocked(c, sip, c.answer)
+	}
+	s.mu.Unlock()
+	if closed {
+		sip.Hangup()
+		for range sip.Events() { //nolint:revive // only the end matters
+		}
+	}
+}
+
+func (c *call) answer() {
+	invite, b := c.invite, c.behaviour
+	from, _ := sipmsg.SplitAddress(invite.Header.Get("From"))
+	c.report(Event{Kind: Invited, Target: string(invite.URI), From: string(from), Peer: invite.Flow.String()})
+	if msd := sipmsg.Read(invite.Message).MSD; msd.Type != "" && b.Mode != Legacy {
+		c.ack = msdbody.Ack{Ref: msd.ID, Received: msdbody.ReceivedFalse}
+		if c.decode(msd.Body) && b.Mode != Nack {
+			c.ack.Received = msdbody.ReceivedTrue
+		}
+	}
+	c.reportFindings(c.check.Invite(invite.Message))
+	c.answered = time.Now()
+	switch b.Mode {
+	case Ring:
+		c.sip.Ring()
+	case Busy:
+		c.sip.Reject(sipmsg.Answer{Status: cmp.Or(b.Status, 486), Ack: c.ack}.Message())
+	case Reject:
+		res := &sipmsg.Message{Status: cmp.Or(b.Status, 503)}
+		if res.Status == 380 {
+			res = sipmsg.Alternative{Type: "emergency", Reason: "use the other domain"}.Message(380)
+		}
+		c.sip.Reject(res)
+	default:
+		c.sip.Answer(sipmsg.Answer{Ack: c.ack, Updates: b.Mode != Legacy}, c.voice())
+	}
+}
+
+// reportAnswer reads the ack back from the response, so that the event tells what was sent.
+func (c *call) reportAnswer(res *sipmsg.Message, codec string) {
+	event := Event{Time: c.answered, Kind: Answered, Status: res.Status, Codec: codec}
+	if receipt, _ := sipmsg.Read(res).Receipt(c.ack.Ref); receipt != msdbody.ReceivedUnstated {
+		event.Ack = new(receipt == msdbody.ReceivedTrue)
+	}
+	c.report(event)
+}
