@@ -87,12 +87,7 @@ func wholeCall(t *testing.T, p path, psapClears bool) {
 
 	packets := capture.Clean()
 	sip := packets.SIP()
-	if p.onWire == "tcp" {
-		// Kamailio opens a second connection, to the vehicle's Contact, and two keep no order.
-		assert.ElementsMatch(t, flow, sip.Flow(p.psap))
-	} else {
-		assert.Equal(t, flow, sip.Flow(p.psap))
-	}
+	assert.Equal(t, flow, sip.Flow(p.psap))
 	if p.onWire == "" {
 		assert.Len(t, sip, len(flow), "only the PSAP's side is in the clear")
 	} else {

@@ -64,6 +64,18 @@ func TestLargeMessagesCrossRealSockets(t *testing.T) {
 	}
 }
 
+func TestFirstConnectionLeavesFromTheListeningPort(t *testing.T) {
+	_, server, _ := open(t, netio.System{}, "127.0.0.1", t.Output())
+	client, listening, _ := open(t, netio.System{}, "127.0.0.1", t.Output())
+	for _, first := range []bool{true, false} {
+		flow, err := client.Dial(resolve.Server{Addr: server, Transport: resolve.TCP}, time.Minute)
+		require.NoError(t, err)
+		assert.Equal(t, listening, flow.Local())
+		require.NoError(t, flow.Err())
+		assert.Equal(t, first, flow.source == listening)
+	}
+}
+
 func TestResponseGoesToTheViaPortWithoutRport(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		network := memnet.New()

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/netio"
@@ -50,7 +51,16 @@ func (s *Stack) own(flow *Flow) (release func()) {
 }
 
 func (s *Stack) dialStream(ctx context.Context, flow *Flow, serverName string) (net.Conn, error) {
-	conn, err := s.cfg.Network.DialTCP(ctx, flow.source, flow.Remote)
+	// From the port that our Contact names, the peer sends its requests down this connection, in order
+	// with its responses and through any firewall. Only one connection to a peer can have that port.
+	source := flow.source
+	if flow.Transport == resolve.TCP && flow.guard == nil {
+		source = flow.local
+	}
+	conn, err := s.cfg.Network.DialTCP(ctx, source, flow.Remote)
+	if source != flow.source && (errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, syscall.EADDRNOTAVAIL)) {
+		conn, err = s.cfg.Network.DialTCP(ctx, flow.source, flow.Remote)
+	}
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		err = op.Err // the addresses are the caller's to name
 	}
