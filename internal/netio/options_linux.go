@@ -23,7 +23,13 @@ func (s System) prepare(addr netip.Addr, dscp uint8, options ...option) func(_, 
 			if dscp != 0 {
 				s.warn(mark(fd, addr, dscp), "cannot mark packets; sending them unmarked", "dscp", dscp)
 			}
-			return set(fd, options...)
+			for _, o := range options {
+				// Each is an aid that a call can do without, and qemu-user knows only some.
+				if err := set(fd, o); err != nil && !errors.Is(err, unix.ENOPROTOOPT) {
+					return err
+				}
+			}
+			return nil
 		})
 	}
 }
@@ -63,13 +69,8 @@ func mark(fd int, addr netip.Addr, dscp uint8) error {
 	return set(fd, option{unix.IPPROTO_IPV6, unix.IPV6_TCLASS, int(dscp) << 2})
 }
 
-func set(fd int, options ...option) error {
-	for _, o := range options {
-		if err := unix.SetsockoptInt(fd, o.level, o.name, o.value); err != nil {
-			return os.NewSyscallError("setsockopt", err)
-		}
-	}
-	return nil
+func set(fd int, o option) error {
+	return os.NewSyscallError("setsockopt", unix.SetsockoptInt(fd, o.level, o.name, o.value))
 }
 
 func control(raw syscall.RawConn, f func(fd int) error) error {

@@ -1,6 +1,7 @@
 package netio
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
@@ -49,7 +50,16 @@ func TestPolledSocketIsUnknownToThePoller(t *testing.T) {
 	assert.False(t, watched(t, loopback(t).fd))
 }
 
+func TestUnknownOptionCostsNoSocket(t *testing.T) {
+	conn, err := System{}.bindUDP(netip.MustParseAddrPort("127.0.0.1:0"), 0, []option{{unix.SOL_SOCKET, 9999, 1}}, nil)
+	require.NoError(t, err)
+	conn.Close()
+}
+
 func TestWaitedCountsFromArrival(t *testing.T) {
+	if err := set(loopback(t).fd, option{unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1}); errors.Is(err, unix.ENOPROTOOPT) {
+		t.Skipf("packets are not stamped here, as under qemu-user: %v", err)
+	}
 	conn, buf := loopback(t), make([]byte, 1)
 	// The kernel takes a moment to start stamping packets as they arrive.
 	require.Eventually(t, func() bool {
