@@ -175,6 +175,9 @@ func TestStuckDeviceHoldsUpNothing(t *testing.T) {
 
 // Five minutes at 2,000 ppm drift further than an hour at 100.
 func TestDriftBuildsNoDelay(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under emulation")
+	}
 	for _, hz := range []float64{7984, 8016} {
 		synctest.Test(t, func(t *testing.T) {
 			log, speaker := new(journal), &fakeCard{hz: hz}

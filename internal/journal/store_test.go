@@ -229,7 +229,10 @@ func TestKilledWriter(t *testing.T) {
 		child.Env = append(os.Environ(), writerDir+"="+dir)
 		out, err := child.StdoutPipe()
 		require.NoError(t, err)
-		require.NoError(t, child.Start())
+		if err = child.Start(); errors.Is(err, unix.ENOEXEC) {
+			t.Skipf("this binary cannot start itself, as under qemu-user: %v", err)
+		}
+		require.NoError(t, err)
 
 		// The kill comes after a few saves, and a share of the time that the last of them took.
 		lines, durable, last := bufio.NewScanner(out), 0, time.Now()

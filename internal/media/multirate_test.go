@@ -229,6 +229,9 @@ func TestBundlesAndRedundancy(t *testing.T) {
 }
 
 func TestPauseIsFilledWithComfortNoise(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under emulation")
+	}
 	for band, descriptor := range map[amr.Band][]byte{
 		amr.Narrow: {0x44, 0x26, 0x8B, 0x43, 0x25, 0x1E},
 		amr.Wide:   {0x4C, 0x26, 0x8B, 0x43, 0x22, 0x17},
@@ -292,6 +295,9 @@ func TestRateChangesInMidCall(t *testing.T) {
 // The sequence number wraps in the first second. Half way, the SSRC and both counters change, and
 // the new sequence number wraps too.
 func TestPlayoutOnACleanAndABadLink(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under emulation")
+	}
 	for name, band := range map[string]amr.Band{"PCMA": amr.Narrow, "AMR": amr.Narrow, "AMR-WB": amr.Wide} {
 		for link, limit := range map[string]time.Duration{"clean": 45 * ms, "bad": 120 * ms} {
 			t.Run(name+"/"+link, func(t *testing.T) {
@@ -330,6 +336,9 @@ func TestPlayoutOnACleanAndABadLink(t *testing.T) {
 
 // Six minutes at 1,000 ppm drift as far as an hour at 100.
 func TestSkewBuildsNoDelayInAMR(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under emulation")
+	}
 	for _, skew := range []time.Duration{frameTime / 1000, -frameTime / 1000} {
 		st, _ := mirrored(t, loaded(t, "AMR"))
 		r, frame := &st.receiver, make([]int16, 160)

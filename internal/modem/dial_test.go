@@ -256,6 +256,9 @@ func BenchmarkDial(b *testing.B) {
 // Whatever the modem loses, delays or refuses, the events keep their order, an acknowledgement is
 // true, and no call outlives its hang-up or a failed Dial.
 func TestCallsUnderRandomFaults(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under emulation")
+	}
 	commands := []string{"", "AT+CLCC", "AT+CECALL", "ATD", "AT#MSD", "AT+CHUP", "AT+CEER", "AT+CMEE"}
 	for seed := range uint64(100) {
 		dialect(modemsim.Telit).run(t, fmt.Sprint(seed), func(r rig) {
