@@ -74,7 +74,7 @@ func (c *cli) main(ctx context.Context, args []string) int {
 func (c *cli) rootCommand() *cobra.Command {
 	root := group("ecall-ua", "The software in a car that calls for help after a crash",
 		c.demoCommand(), c.callCommand(), c.dialCommand(), c.runCommand(), c.ctlCommand(), c.psapCommand(),
-		c.msdCommand(), c.usimCommand(), c.modemCommand())
+		c.msdCommand(), c.usimCommand(), c.modemCommand(), c.doctorCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetIn(c.stdin)
 	root.SetOut(c.stdout)

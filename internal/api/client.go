@@ -33,9 +33,6 @@ func NewClient(socket string) *Client {
 	return &Client{socket, &http.Client{Transport: &http.Transport{
 		DisableKeepAlives: true, ResponseHeaderTimeout: replyTimeout,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-			if len(socket) > maxPath {
-				return nil, checkPath(socket)
-			}
 			return new(net.Dialer).DialContext(ctx, "unix", socket)
 		},
 	}}}
@@ -184,12 +181,14 @@ func (c *Client) unreachable(err error) error {
 		err = wrapped.Err
 	}
 	switch {
+	case len(c.socket) > maxPath:
+		return fmt.Errorf("%w: %w", ErrNotRunning, CheckSocket(c.socket))
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED), errors.Is(err, syscall.ENOTDIR):
 		return fmt.Errorf("%w on %s: start it with ecall-ua run, or name its socket with --socket", ErrNotRunning, c.socket)
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("this user may not use %s: join the group that owns it, often ecall-ua", c.socket)
 	}
-	return fmt.Errorf("no answer from the sidecar on %s: %w", c.socket, err)
+	return fmt.Errorf("no answer from the sidecar on %s: %w; see its log, or restart it", c.socket, err)
 }
 
 func statusOf(body io.ReadCloser, err error) (ua.Status, error) {

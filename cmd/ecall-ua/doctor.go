@@ -1,0 +1,80 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ecall-ua/ecall-ua/internal/doctor"
+	"github.com/ecall-ua/ecall-ua/internal/ipsec"
+	"github.com/ecall-ua/ecall-ua/internal/netio"
+	"github.com/ecall-ua/ecall-ua/internal/settings"
+)
+
+func (c *cli) doctorCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "doctor",
+		Short: "Check the unit without placing a call, and say how to mend each fault",
+		Long: `Check the settings, P-CSCFs, modem, card, codecs, audio, GNSS, IPsec and journal, and say how to mend
+each fault. It never calls or registers. A P-CSCF gets a DNS lookup and an OPTIONS, and nothing if the
+card is eCall-only. The serial ports of a running sidecar are left alone.
+
+Exit status: 0 no check failed, though there may be warnings; 1 one did.`,
+		Example: "  sudo -u ecall-ua ecall-ua doctor --config /etc/ecall-ua/ecall-ua.toml",
+		Args:    arguments(0, 0),
+		RunE:    func(cmd *cobra.Command, _ []string) error { return c.printFindings(c.examine(cmd)) },
+	}
+	settingFlags(cmd)
+	return cmd
+}
+
+func (c *cli) examine(cmd *cobra.Command) []doctor.Finding {
+	s, err := c.loadSettings(cmd, nil)
+	if err != nil {
+		return []doctor.Finding{{Check: "settings", Verdict: doctor.Failed, Detail: err.Error()}}
+	}
+	s.Socket, s.StateDir = c.places().sidecar(s.Socket), cmp.Or(s.StateDir, c.places().stateDir())
+	return doctor.Run(cmd.Context(), doctor.Unit{
+		Settings: &s, Faults: rehearseStart(&s),
+		Network: netio.System{Device: s.Agent.IMS.Interface, Logger: s.Agent.Logger}, Kernel: ipsec.System(),
+	})
+}
+
+// rehearseStart reads what the settings name as run does, and returns what run would warn of.
+func rehearseStart(s *settings.Settings) (faults []string) {
+	var lines strings.Builder
+	logger, flush := newLogger(&lines, slog.LevelWarn)
+	logger, s.Agent.Logger = s.Agent.Logger, logger
+	readSecrets(s)
+	trustRoots(s)
+	fixedPosition(s)
+	if _, err := apiToken(s); err != nil && s.APIListen.IsValid() {
+		s.Agent.Logger.Warn("api.listen would not be opened", "error", err)
+	}
+	s.Agent.Logger = logger
+	flush()
+	for line := range strings.Lines(lines.String()) {
+		faults = append(faults, strings.TrimPrefix(strings.TrimSpace(line), "ecall-ua: warning: "))
+	}
+	return faults
+}
+
+func (c *cli) printFindings(findings []doctor.Finding) error {
+	var text strings.Builder
+	for _, f := range findings {
+		fmt.Fprintf(&text, "%-8s %-9s %s\n", f.Verdict, f.Check, oneLine(f.Detail))
+	}
+	failed := slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Verdict == doctor.Failed })
+	c.printEither(text.String(), struct {
+		OK     bool             `json:"ok"`
+		Checks []doctor.Finding `json:"checks"`
+	}{!failed, findings})
+	if failed {
+		return exitError{code: exitFailed}
+	}
+	return nil
+}

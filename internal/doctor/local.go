@@ -1,0 +1,129 @@
+package doctor
+
+import (
+	"net/netip"
+	"net/url"
+	"strings"
+
+	"github.com/ecall-ua/ecall-ua/internal/audio"
+	"github.com/ecall-ua/ecall-ua/internal/gnss"
+	"github.com/ecall-ua/ecall-ua/internal/journal"
+	"github.com/ecall-ua/ecall-ua/internal/media"
+	"github.com/ecall-ua/ecall-ua/msdbody"
+	"github.com/ecall-ua/ecall-ua/ua"
+)
+
+func (e *exam) checkSettings() (f findings) {
+	s := e.Settings
+	for _, fault := range e.Faults {
+		f.add(Failed, "%s; correct the setting, or the file that it names", fault)
+	}
+	switch hasPCSCF, hasModem := len(s.Agent.IMS.PCSCF) > 0, s.Modem != ""; {
+	case !hasPCSCF && !hasModem:
+		f.add(Failed, "no call can be made, since there is no P-CSCF and no modem: set ims.pcscf or modem.device")
+	case !hasModem && s.Agent.Policy == ua.PolicyCSOnly:
+		f.add(Failed, "no call can be made, since domain.policy is cs-only and there is no modem: set modem.device, or another policy")
+	}
+	vehicle := s.Agent.Vehicle
+	if _, err := msdbody.ParseVIN(vehicle.VIN); vehicle.VIN == "" {
+		f.add(Warning, "no VIN is set, so the MSD would carry 17 zeros: set vehicle.vin")
+	} else if err != nil {
+		f.add(Failed, "the MSD would carry 17 zeros: %v; correct vehicle.vin", err)
+	}
+	if n := vehicle.Occupants; n != nil && (*n < 0 || *n > msdbody.UnknownOccupants) {
+		f.add(Failed, "the MSD would go without the occupants: set vehicle.occupants to a number from 0 to 254")
+	}
+	if len(f) == 0 {
+		return found(OK, "complete")
+	}
+	return f
+}
+
+func (e *exam) checkCodecs() findings {
+	codecs, warnings := media.LoadCodecs(e.Settings.Agent.Codecs)
+	offered := strings.Join(codecs.Names(), ", ")
+	switch {
+	case len(warnings) == 0:
+		return found(OK, "%s", offered)
+	case len(e.Settings.Agent.Codecs) > 0: // they were asked for by name
+		return found(Failed, "only %s; %s", offered, strings.Join(warnings, "; "))
+	}
+	return found(Warning, "only %s; %s", offered, strings.Join(warnings, "; "))
+}
+
+func (e *exam) checkAudio() (f findings) {
+	for _, end := range []struct {
+		key, value, loss string
+		capture          bool
+	}{
+		{"audio.in", e.Settings.AudioIn, "the PSAP would hear silence", true},
+		{"audio.out", e.Settings.AudioOut, "the cabin would not hear the PSAP", false},
+	} {
+		if end.value == "" {
+			f.add(Warning, "%s in an IMS call: set %s, as in alsa:default", end.loss, end.key)
+		} else if e.sidecar().mayBeInCall() {
+			f.add(Skipped, "%s: the sidecar may be using it in a call", end.key)
+		} else if err := audio.Check(end.value, end.capture); err != nil {
+			f.add(Failed, "%s: %v", end.key, err)
+		} else {
+			f.add(OK, "%s: %s", end.key, end.value)
+		}
+	}
+	return f
+}
+
+func (e *exam) checkGNSS() findings {
+	s := e.Settings
+	switch {
+	case s.GNSS == "" && s.Position != nil:
+		return found(Warning, "the position is fixed, which suits only a lab: set gnss.source, or send it with PUT /v1/vehicle")
+	case s.GNSS == "":
+		return found(Warning, "there is no receiver: set gnss.source, unless the host sends the position with PUT /v1/vehicle")
+	}
+	source, err := gnss.ParseSource(s.GNSS)
+	if err != nil {
+		return found(Failed, "%v", err)
+	}
+	if gpsd, err := url.Parse(s.GNSS); err == nil && gpsd.Scheme == "gpsd" {
+		if addr, _ := netip.ParseAddr(gpsd.Hostname()); !addr.IsLoopback() && gpsd.Hostname() != "localhost" && e.cellular().silence != "" {
+			return found(Skipped, "gpsd is on another host, and %s", e.cellular().silence)
+		}
+	} else if e.sidecar().running {
+		return found(Skipped, "a second reader would take sentences from the sidecar: stop it to check %s", source)
+	} else if held(s.GNSS) {
+		return found(Failed, "%s: another program holds it: stop that one; if it is gpsd, use gpsd://127.0.0.1:2947", source)
+	}
+	summary, err := gnss.Check(e.ctx, source)
+	if err != nil {
+		return found(Failed, "%v", err)
+	}
+	return found(OK, "%s", summary)
+}
+
+func (e *exam) checkIPsec() findings {
+	ims := e.Settings.Agent.IMS
+	required, hasAKA := ims.Security == ua.SecurityIPsec, ims.AKA != nil || e.Settings.Modem != "" && e.Settings.USIM == ""
+	switch {
+	case ims.Security == ua.SecurityNone, ims.NeverRegister:
+		return found(Skipped, "the settings turn it off")
+	case !hasAKA && required:
+		return found(Failed, "ims.security demands IPsec, whose keys come from AKA: use the card in a modem, or set aka.k and aka.opc")
+	case !hasAKA:
+		return found(Skipped, "not used without AKA")
+	}
+	working, err := e.Kernel.Probe(netip.AddrFrom4([4]byte{127, 0, 0, 1}))
+	switch {
+	case err == nil:
+		return found(OK, "the kernel takes %d pairs of algorithms; the best is %s", len(working), working[0])
+	case required:
+		return found(Failed, "%v; provide that, or set ims.security to auto", err)
+	}
+	return found(Warning, "%v; provide that if the operator demands IPsec, or set ims.security to none", err)
+}
+
+func (e *exam) checkStore() findings {
+	if err := journal.Check(e.Settings.StateDir); err != nil {
+		return found(Failed, "%v", err)
+	}
+	return found(OK, "%s can hold the journal", e.Settings.StateDir)
+}
