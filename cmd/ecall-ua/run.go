@@ -17,7 +17,7 @@ import (
 )
 
 // lastWords is how long the end of the sidecar waits for a reader who may never read.
-const lastWords = 300 * time.Millisecond
+const lastWords = 500 * time.Millisecond
 
 func (c *cli) runCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -80,7 +80,7 @@ func (c *cli) runSidecar(cmd *cobra.Command) error {
 		server.ServeWithToken(remote, token)
 	}
 	log.Info("standing by", "socket", s.Socket, "state", s.StateDir)
-	told := supervise(cmd.Context(), agent, api.NewClient(s.Socket), log)
+	told := supervise(cmd.Context(), agent, s.Socket, log)
 
 	<-cmd.Context().Done()
 	_ = agent.Close() // while the modem is still open, and clients still hear of it

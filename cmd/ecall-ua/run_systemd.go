@@ -3,17 +3,17 @@ package main
 import (
 	"context"
 	"log/slog"
+	"os"
 	"time"
 
 	"github.com/coreos/go-systemd/v22/daemon"
 
-	"github.com/ecall-ua/ecall-ua/internal/api"
 	"github.com/ecall-ua/ecall-ua/ua"
 )
 
 // supervise keeps systemd informed until ctx ends. The channel is closed once it has been told of
 // that too, or at once without systemd.
-func supervise(ctx context.Context, agent *ua.Agent, self *api.Client, log *slog.Logger) <-chan struct{} {
+func supervise(ctx context.Context, agent *ua.Agent, socket string, log *slog.Logger) <-chan struct{} {
 	notify := func(message string) bool {
 		sent, err := daemon.SdNotify(false, message)
 		if err != nil {
@@ -33,7 +33,7 @@ func supervise(ctx context.Context, agent *ua.Agent, self *api.Client, log *slog
 		if limit, err := daemon.SdWatchdogEnabled(false); err != nil {
 			log.Warn("systemd's watchdog is not served", "error", err)
 		} else if limit > 0 {
-			go watch(watching, limit/3, agent.Status, self.Health, func() { notify(daemon.SdNotifyWatchdog) })
+			go watch(watching, limit/3, agent.Status, socket, func() { notify(daemon.SdNotifyWatchdog) })
 		}
 		for event := range events {
 			if event.Kind == ua.EventState {
@@ -45,19 +45,19 @@ func supervise(ctx context.Context, agent *ua.Agent, self *api.Client, log *slog
 	return done
 }
 
-// watch vouches for the sidecar once a period, as long as the agent answers and a trigger could
-// reach it through the socket. A lost socket is no reason to restart during a call.
-func watch(ctx context.Context, period time.Duration, status func() ua.Status, health func(context.Context) error, vouch func()) {
+// watch vouches for the sidecar once a period, as long as the agent answers and its socket is in
+// place; a listener that fails takes the socket with it. Asking the API instead would wake an idle
+// unit many times as often. A lost socket is no reason to restart during a call.
+func watch(ctx context.Context, period time.Duration, status func() ua.Status, socket string, vouch func()) {
+	ours, _ := os.Stat(socket) // if that fails, nothing is the same file
 	for ticks := time.Tick(period); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticks:
 		}
-		probe, cancel := context.WithTimeout(ctx, period)
-		if status().Kind != "" || health(probe) == nil {
+		if present, _ := os.Stat(socket); status().Kind != "" || os.SameFile(ours, present) {
 			vouch()
 		}
-		cancel()
 	}
 }

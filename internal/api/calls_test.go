@@ -253,7 +253,7 @@ func BenchmarkTrigger(b *testing.B) {
 		sent := make(chan time.Time, 16)
 		r := newRig(b, psap.Behaviour{}, func(c *ua.Config) {
 			c.IMS.PCSCF, c.IMS.Transport = []string{centre.LocalAddr().String()}, ua.TransportUDP
-			c.Tap = func(p ua.Packet) { sent <- time.Now() }
+			c.Tap = func(ua.Packet) { sent <- time.Now() }
 		}).standBy()
 		conn, err := net.Dial("unix", r.client.socket)
 		require.NoError(b, err)

@@ -86,7 +86,7 @@ func TestStreamsAreBoundedAndOnlyStalledOnesAreDropped(t *testing.T) {
 }
 
 func TestUnfinishedRequestIsDropped(t *testing.T) {
-	inBubble(t, func(t *testing.T, server *Server, listener *pipes) {
+	inBubble(t, func(t *testing.T, _ *Server, listener *pipes) {
 		for _, cut := range []int{20, len(rawTrigger()) - 1} {
 			begin := time.Now()
 			_, err := io.ReadAll(listener.write(t, rawTrigger()[:cut]))

@@ -36,7 +36,7 @@ const (
 	idleTimeout  = 2 * time.Minute
 	// stallTimeout is how long a client of the events may leave its connection full.
 	stallTimeout = 10 * time.Second
-	closeTimeout = 500 * time.Millisecond
+	closeTimeout = time.Second
 )
 
 //go:embed openapi.json

@@ -1,0 +1,152 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"log/slog"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/ecall-ua/ecall-ua/internal/api"
+	"github.com/ecall-ua/ecall-ua/internal/netio"
+	"github.com/ecall-ua/ecall-ua/internal/psap"
+	"github.com/ecall-ua/ecall-ua/msdbody"
+)
+
+const (
+	// sidecarSwitch makes the test binary the command.
+	sidecarSwitch = "BE_ECALL_UA=1"
+	// sidecarPatience only ends a test that has failed.
+	sidecarPatience = 30 * time.Second
+)
+
+func TestMain(m *testing.M) {
+	if name, value, _ := strings.Cut(sidecarSwitch, "="); os.Getenv(name) == value {
+		main()
+	}
+	os.Exit(m.Run())
+}
+
+// sidecarUnit is a vehicle's folders, and all that its processes and its PSAP have done.
+type sidecarUnit struct {
+	t                *testing.T
+	socket, stateDir string
+	client           *api.Client
+
+	mu      sync.Mutex
+	story   []string // such as "attempt", "msd acknowledged" and "psap_invite"
+	msds    []msdbody.MSD
+	changed chan struct{}
+}
+
+func sidecarNewUnit(t *testing.T) *sidecarUnit {
+	dir, err := os.MkdirTemp("", "sidecar") //nolint:usetesting // a socket's path must be short
+	require.NoError(t, err)
+	t.Cleanup(func() { os.RemoveAll(dir) })
+	socket := filepath.Join(dir, socketName)
+	return &sidecarUnit{t: t, socket: socket, stateDir: filepath.Join(dir, "state"), client: api.NewClient(socket), changed: make(chan struct{})}
+}
+
+func (u *sidecarUnit) note(what string, msd *msdbody.MSD) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.story = append(u.story, what); msd != nil {
+		u.msds = append(u.msds, *msd)
+	}
+	close(u.changed)
+	u.changed = make(chan struct{})
+}
+
+// await returns once something has happened that starts with what.
+func (u *sidecarUnit) await(what string) {
+	u.t.Helper()
+	for timeout := time.After(sidecarPatience); ; {
+		u.mu.Lock()
+		story, changed := "\n"+strings.Join(u.story, "\n"), u.changed
+		u.mu.Unlock()
+		if strings.Contains(story, "\n"+what) {
+			return
+		}
+		select {
+		case <-changed:
+		case <-timeout:
+			require.FailNow(u.t, "no "+what, story)
+		}
+	}
+}
+
+// forget returns what has happened, and starts afresh.
+func (u *sidecarUnit) forget() (story []string, msds []msdbody.MSD) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	story, msds, u.story, u.msds = u.story, u.msds, nil, nil
+	return story, msds
+}
+
+// psap starts one, and returns the flag that leads to it.
+func (u *sidecarUnit) psap(behaviour psap.Behaviour) (flag string, stop func()) {
+	server, err := psap.Listen(psap.Config{
+		Network: netio.System{}, Listen: netip.MustParseAddrPort("127.0.0.1:0"), Behaviour: behaviour,
+		Logger: slog.New(slog.DiscardHandler), Report: func(e psap.Event) { u.note(string(e.Kind), e.MSD) },
+	})
+	require.NoError(u.t, err)
+	stop = sync.OnceFunc(server.Close)
+	u.t.Cleanup(stop)
+	return "--pcscf=" + server.Addr().String(), stop
+}
+
+// command is a real process of the sidecar, which has not been started.
+func (u *sidecarUnit) command(args ...string) *exec.Cmd {
+	self, err := os.Executable()
+	require.NoError(u.t, err)
+	ctx, cancel := context.WithTimeout(u.t.Context(), 2*sidecarPatience)
+	u.t.Cleanup(cancel)
+	cmd := exec.CommandContext(ctx, self, append([]string{"run", "--json", "--socket", u.socket, "--state-dir", u.stateDir}, args...)...)
+	cmd.Env = []string{sidecarSwitch, "GORACE=atexit_sleep_ms=0 halt_on_error=1", "GOCOVERDIR=" + filepath.Dir(u.socket)}
+	return cmd
+}
+
+// start returns once cmd is ready. stop sends a signal, and returns the exit status.
+func (u *sidecarUnit) start(cmd *exec.Cmd) (stop func(syscall.Signal) int) {
+	output, err := cmd.StdoutPipe()
+	require.NoError(u.t, err)
+	cmd.Stderr = cmd.Stdout
+	require.NoError(u.t, cmd.Start())
+	over := make(chan struct{})
+	go func() {
+		defer close(over)
+		for lines := bufio.NewScanner(output); lines.Scan(); {
+			var line struct{ Event, State string }
+			if json.Unmarshal(lines.Bytes(), &line) != nil {
+				line.Event = lines.Text()
+			}
+			u.note(strings.TrimSpace(line.Event+" "+line.State), nil)
+		}
+		_ = cmd.Wait()
+	}()
+	u.t.Cleanup(func() { <-over })
+	u.await("ready")
+	return func(signal syscall.Signal) int {
+		require.NoError(u.t, cmd.Process.Signal(signal))
+		<-over
+		return cmd.ProcessState.ExitCode()
+	}
+}
+
+// run runs a command in this process, with the unit's socket.
+func (u *sidecarUnit) run(args ...string) (code int, output string) {
+	var stdout, stderr strings.Builder
+	c := &cli{stdout: &stdout, stderr: &stderr, environ: []string{"ECALL_UA_API_SOCKET=" + u.socket, "STATE_DIRECTORY=" + u.stateDir}}
+	code = c.main(u.t.Context(), args)
+	return code, stdout.String() + stderr.String()
+}
