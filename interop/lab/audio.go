@@ -3,15 +3,10 @@
 package lab
 
 import (
-	"errors"
-	"io"
 	"math/rand/v2"
 	"slices"
 
-	"github.com/stretchr/testify/require"
 	"github.com/zaf/g711"
-
-	"github.com/ecall-ua/ecall-ua/internal/wav"
 )
 
 const (
@@ -31,35 +26,21 @@ type Sound struct {
 // Sound makes the sound and its file.
 func (l *Lab) Sound() Sound {
 	l.t.Helper()
-	s := Sound{Path: l.Path("sound.wav"), lab: l}
+	s := Sound{lab: l}
 	random := rand.New(rand.NewPCG(1, 12))
 	for range rate {
 		code := byte(random.Uint32())
 		s.PCMA, s.samples = append(s.PCMA, code), append(s.samples, g711.DecodeAlawFrame(code))
 	}
-	file, err := wav.Create(s.Path)
-	require.NoError(l.t, err)
-	require.NoError(l.t, errors.Join(file.WriteAudio(s.samples, rate), file.Close()))
+	s.Path = l.WAV("sound.wav", s.samples, rate)
 	return s
 }
 
 // HeardIn returns the share of the sound's 20 ms frames that a WAV file has, sample for sample and
 // in order. On a busy machine it is below 1: a jitter buffer conceals the frames that come late.
 func (s Sound) HeardIn(path string) float64 {
-	t := s.lab.t
-	t.Helper()
-	file, err := wav.Open(path)
-	require.NoError(t, err)
-	defer file.Close()
-	var recording []int16
-	for frame := make([]int16, frameSamples); ; recording = append(recording, frame...) {
-		if err := file.ReadAudio(frame, rate); err != nil {
-			require.ErrorIs(t, err, io.EOF)
-			break
-		}
-	}
-
-	heard := 0
+	s.lab.t.Helper()
+	recording, heard := s.lab.samples(path, rate), 0
 	for frame := range slices.Chunk(s.samples, frameSamples) {
 		for at := range len(recording) - frameSamples + 1 {
 			if slices.Equal(recording[at:at+frameSamples], frame) {

@@ -16,8 +16,14 @@ import (
 // Kamailio starts the P-CSCF of kamailio/kamailio.cfg with those options; see [Define].
 func (l *Lab) Kamailio(options ...string) *Process {
 	l.t.Helper()
+	return l.KamailioEdited(nil, options...)
+}
+
+// KamailioEdited is [Lab.Kamailio] with edits to the configuration; see [Lab.Copy].
+func (l *Lab) KamailioEdited(edits []string, options ...string) *Process {
+	l.t.Helper()
 	l.Peer("Kamailio")
-	args := []string{"-DD", "-E", "-f", l.Copy("kamailio/kamailio.cfg"), "-Y", l.dir, "-w", l.dir, "-m", "32"}
+	args := []string{"-DD", "-E", "-f", l.Copy("kamailio/kamailio.cfg", edits...), "-Y", l.dir, "-w", l.dir, "-m", "32"}
 	for _, option := range options {
 		args = append(args, "-A", option)
 	}
