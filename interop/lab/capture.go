@@ -38,7 +38,6 @@ func (l *Lab) Capture() *Capture {
 func (c *Capture) Dissect(options ...string) Packets {
 	l := c.dumpcap.lab
 	l.t.Helper()
-	l.Peer("tshark")
 	c.ended = true
 
 	// The kernel hands packets over in batches. Once this one is out, so are all before it.
@@ -48,10 +47,16 @@ func (c *Capture) Dissect(options ...string) Packets {
 	c.dumpcap.Signal(os.Interrupt)
 	c.dumpcap.Exits(0)
 
-	tshark := l.start("tshark", slices.Concat([]string{
-		"-n", "-r", l.Write("capture.pcapng", []byte(c.dumpcap.Stdout())), "-T", "pdml",
+	return l.Dissect(l.Write("capture.pcapng", []byte(c.dumpcap.Stdout())), slices.Concat([]string{
 		"-d", "udp.port==5070-5080,sip", "-d", "tcp.port==5070-5080,sip", "-Y", "not udp.dstport==9",
 	}, options)...)
+}
+
+// Dissect returns a capture file as tshark reads it with those options.
+func (l *Lab) Dissect(file string, options ...string) Packets {
+	l.t.Helper()
+	l.Peer("tshark")
+	tshark := l.start("tshark", append([]string{"-n", "-r", file, "-T", "pdml"}, options...)...)
 	var document struct {
 		Packets Packets `xml:"packet"`
 	}
