@@ -54,6 +54,7 @@ func TestKamailioBusyWithAck(t *testing.T) {
 	}
 }
 
+// An eCall-only unit whose MSD a busy PSAP has not acknowledged calls again on the modem.
 func TestKamailioBusyThenCS(t *testing.T) {
 	t.Parallel()
 	dials := map[string]string{"manual": "AT+CECALL=2", "automatic": "AT+CECALL=3"} // TS 27.007 6.27
@@ -65,7 +66,7 @@ func TestKamailioBusyThenCS(t *testing.T) {
 				l.Kamailio()
 				psap := l.SIPpPSAP(withStatus("psap-refuse.xml", status))
 				modem, args := simulatedModem(t)
-				vehicle := call(l, append(args, "--"+trigger.name)...)
+				vehicle := call(l, append(args, "--"+trigger.name, "--usim", l.Copy("../examples/cards/ecall-only.toml"))...)
 				vehicle.Exits(0)
 				psap.Exits(0)
 

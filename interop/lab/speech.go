@@ -15,11 +15,11 @@ import (
 )
 
 // An envelope has one value for each step of sound. It is compared piece by piece, and each piece
-// may slip a little, as it does when a jitter buffer adapts.
+// may slip against the one before, as it does when a jitter buffer adapts.
 const (
 	stepsPerSecond = 100
-	pieceSteps     = stepsPerSecond
-	slipSteps      = 6
+	pieceSteps     = stepsPerSecond / 3
+	slipSteps      = stepsPerSecond / 10
 )
 
 // Speech is a sentence that espeak-ng has spoken.
@@ -47,29 +47,26 @@ func (l *Lab) Speech(name, sentence string, hertz int, delay time.Duration) Spee
 	}
 }
 
-// Likeness is 1 for a WAV file that has the speech in it, and near 0 for one unrelated to it. It is
-// the correlation of the two envelopes (RMS in 10 ms steps) at the best delay, as the mean over each
-// second of the speech. A codec such as AMR keeps the envelope, but not the waveform.
-func (s Speech) Likeness(path string) (best float64) {
-	s.lab.t.Helper()
-	margin := make([]float64, slipSteps)
-	heard := slices.Concat(margin, envelope(s.lab.samples(path, rate)), margin)
-	pieces := len(s.envelope) / pieceSteps
-	require.Positive(s.lab.t, pieces, "the sentence is under a second")
-	size := len(s.envelope) / pieces
+// Likeness is 1 for a WAV file that has the speech in it, about 0.6 for other speech, and 0 for
+// silence. It is the correlation of the two envelopes (RMS in 10 ms steps), as the mean over each
+// third of a second at the delays that fit best. AMR keeps the envelope, but not the waveform.
+func (s Speech) Likeness(path string) float64 {
+	t := s.lab.t
+	t.Helper()
+	heard := envelope(s.lab.samples(path, rate))
+	require.GreaterOrEqual(t, len(heard), len(s.envelope), "%s is shorter than the speech", path)
 
-	for ; len(heard) >= len(s.envelope)+2*slipSteps; heard = heard[1:] {
-		sum := 0.0
-		for piece := range pieces {
-			match := 0.0
-			for slip := range 2*slipSteps + 1 {
-				match = max(match, correlation(s.envelope[piece*size:][:size], heard[piece*size+slip:][:size]))
-			}
-			sum += match
+	// For each delay, the best sum over the pieces so far if the last one has that delay.
+	sums, pieces := make([]float64, len(heard)-len(s.envelope)+1), len(s.envelope)/pieceSteps
+	for piece := range pieces {
+		start, end := piece*len(s.envelope)/pieces, (piece+1)*len(s.envelope)/pieces
+		before := slices.Clone(sums)
+		for delay := range sums {
+			near := before[max(0, delay-slipSteps):min(len(before), delay+slipSteps+1)]
+			sums[delay] = slices.Max(near) + correlation(s.envelope[start:end], heard[delay+start:])
 		}
-		best = max(best, sum/float64(pieces))
 	}
-	return best
+	return slices.Max(sums) / float64(pieces)
 }
 
 func envelope(samples []int16) (levels []float64) {
@@ -83,7 +80,7 @@ func envelope(samples []int16) (levels []float64) {
 	return levels
 }
 
-// correlation is Pearson's, or 0 if either side is level.
+// correlation is Pearson's, of xs and the start of ys, or 0 if either is level.
 func correlation(xs, ys []float64) float64 {
 	var sumX, sumY, sumXX, sumYY, sumXY float64
 	for i, x := range xs {
