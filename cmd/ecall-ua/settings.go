@@ -12,7 +12,7 @@ import (
 )
 
 // settingFlags gives a command the named flags of the keys with those prefixes, or of all keys.
-// One that takes IMS settings speaks SIP, and gets the flags that capture it too.
+// One that makes or takes calls itself gets the flags that capture them too.
 func settingFlags(cmd *cobra.Command, prefixes ...string) {
 	for _, key := range settings.Keys() {
 		wanted := len(prefixes) == 0 || key.Name == "log.level" ||
@@ -21,7 +21,8 @@ func settingFlags(cmd *cobra.Command, prefixes ...string) {
 			cmd.Flags().String(key.Flag, "", key.Usage+" ("+key.Name+")")
 		}
 	}
-	if len(prefixes) == 0 || slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(prefix, "ims.") }) {
+	client := slices.Contains(prefixes, "api.socket") // ctl has a dial too
+	if !client && slices.Contains([]string{"call", "dial", "run", "psap", "demo"}, cmd.Name()) {
 		captureFlags(cmd)
 	}
 	cmd.Flags().SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
