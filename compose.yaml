@@ -1,7 +1,7 @@
 # A vehicle, Kamailio as its P-CSCF, and the PSAP simulator. See docs/install.md.
 #
 #   docker compose up --build --detach
-#   docker compose exec vehicle ecall-ua ctl trigger automatic
+#   docker compose exec vehicle ecall-ua ctl trigger --automatic
 #   docker compose logs psap
 
 services:
