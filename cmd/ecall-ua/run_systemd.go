@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/coreos/go-systemd/v22/daemon"
+	"golang.org/x/sys/unix"
 
 	"github.com/ecall-ua/ecall-ua/ua"
 )
@@ -30,10 +31,15 @@ func supervise(ctx context.Context, agent *ua.Agent, socket string, log *slog.Lo
 		if !notify(daemon.SdNotifyReady + "\nSTATUS=" + string(agent.Status().State)) {
 			return
 		}
-		if limit, err := daemon.SdWatchdogEnabled(false); err != nil {
-			log.Warn("systemd's watchdog is not served", "error", err)
-		} else if limit > 0 {
-			go watch(watching, limit/3, agent.Status, socket, func() { notify(daemon.SdNotifyWatchdog) })
+		limit, err := daemon.SdWatchdogEnabled(false)
+		if limit > 0 {
+			var tick func() bool
+			if tick, err = kernelTicker(watching, limit/2); err == nil {
+				go watch(tick, agent.Status, socket, func() { notify(daemon.SdNotifyWatchdog) })
+			}
+		}
+		if err != nil {
+			log.Error("systemd's watchdog is not served", "error", err)
 		}
 		for event := range events {
 			if event.Kind == ua.EventState {
@@ -45,19 +51,32 @@ func supervise(ctx context.Context, agent *ua.Agent, socket string, log *slog.Lo
 	return done
 }
 
-// watch vouches for the sidecar once a period, as long as the agent answers and its socket is in
+// watch vouches for the sidecar at each tick, as long as the agent answers and its socket is in
 // place; a listener that fails takes the socket with it. Asking the API instead would wake an idle
 // unit many times as often. A lost socket is no reason to restart during a call.
-func watch(ctx context.Context, period time.Duration, status func() ua.Status, socket string, vouch func()) {
+func watch(tick func() bool, status func() ua.Status, socket string, vouch func()) {
 	ours, _ := os.Stat(socket) // if that fails, nothing is the same file
-	for ticks := time.Tick(period); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticks:
-		}
+	for tick() {
 		if present, _ := os.Stat(socket); status().Kind != "" || os.SameFile(ours, present) {
 			vouch()
 		}
 	}
+}
+
+// kernelTicker returns a function that waits for the next tick, and reports false once ctx has
+// ended. A Go timer of many seconds fires a little late, and the runtime polls for it meanwhile:
+// some sixty wake-ups a tick.
+func kernelTicker(ctx context.Context, period time.Duration) (tick func() bool, err error) {
+	fd, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
+	if err != nil {
+		return nil, err
+	}
+	every := unix.NsecToTimespec(period.Nanoseconds())
+	err = unix.TimerfdSettime(fd, 0, &unix.ItimerSpec{Value: every, Interval: every}, nil)
+	timer := os.NewFile(uintptr(fd), "timer")
+	context.AfterFunc(ctx, func() { timer.Close() })
+	return func() bool {
+		_, err := timer.Read(make([]byte, 8))
+		return err == nil
+	}, err
 }

@@ -134,12 +134,16 @@ func TestWatchdogVouchesOnlyForALiveSidecar(t *testing.T) {
 				}
 				return ua.Status{Kind: c.kind}
 			}
-			socket := t.TempDir()
-			go watch(t.Context(), time.Second, status, socket, func() { vouched.Add(1) })
+			socket, ticks := t.TempDir(), make(chan bool, 3)
+			go watch(func() bool { return <-ticks }, status, socket, func() { vouched.Add(1) })
 			if synctest.Wait(); c.lost {
 				require.NoError(t, os.Remove(socket))
 			}
-			time.Sleep(3500 * time.Millisecond)
+			for range cap(ticks) {
+				ticks <- true
+			}
+			close(ticks)
+			synctest.Wait()
 			assert.Equal(t, c.want, vouched.Load(), name)
 		})
 	}

@@ -11,6 +11,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -77,7 +78,7 @@ func TestBadBodyNamesTheFieldAndMakesNoCall(t *testing.T) {
 	for _, c := range []struct{ request, body, field, says string }{
 		{"POST /v1/ecall", ``, "", "type"},
 		{"POST /v1/ecall", `["automatic"]`, "", "JSON object"},
-		{"POST /v1/ecall", automatic + automatic, "", "JSON object"},
+		{"POST /v1/ecall", automatic + automatic, "", "at byte 22"},
 		{"POST /v1/ecall", "{\"type\": \"\xE9\"}", "", "UTF-8"},
 		{"POST /v1/ecall", `{}`, "type", "missing"},
 		{"POST /v1/ecall", `{"type": "dial"}`, "type", "automatic"},
@@ -242,13 +243,13 @@ func FuzzBodies(f *testing.F) {
 	})
 }
 
-// BenchmarkTrigger measures from the write of a request, on an open connection, to the first byte
-// of its INVITE and to its 202. The journal is on.
+// BenchmarkTrigger gives the medians from the write of a request, on an open connection, to the
+// sending of its INVITE and to its 202. The journal is on.
 func BenchmarkTrigger(b *testing.B) {
 	centre, err := net.ListenPacket("udp", "127.0.0.1:0")
 	require.NoError(b, err)
 	defer centre.Close()
-	var invite, accepted time.Duration
+	var invite, accepted []time.Duration
 	for b.Loop() {
 		sent := make(chan time.Time, 16)
 		r := newRig(b, psap.Behaviour{}, func(c *ua.Config) {
@@ -267,12 +268,14 @@ func BenchmarkTrigger(b *testing.B) {
 		ask("GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
 		request, begin := rawTrigger(), time.Now()
 		ask(request)
-		accepted += time.Since(begin)
-		invite += (<-sent).Sub(begin)
+		accepted = append(accepted, time.Since(begin))
+		invite = append(invite, (<-sent).Sub(begin))
 		conn.Close()
 		r.agent.Close()
 	}
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(float64(invite.Microseconds())/float64(b.N), "µs/INVITE")
-	b.ReportMetric(float64(accepted.Microseconds())/float64(b.N), "µs/202")
+	for unit, times := range map[string][]time.Duration{"µs/INVITE": invite, "µs/202": accepted} {
+		slices.Sort(times)
+		b.ReportMetric(float64(times[len(times)/2].Microseconds()), unit)
+	}
 }

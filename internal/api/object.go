@@ -44,7 +44,11 @@ func newObject(name, text string, keys ...string) *object {
 	o := &object{values: map[string]json.RawMessage{}}
 	want := "a JSON object with " + strings.Join(keys, ", ")
 	decoder := json.NewDecoder(strings.NewReader(text))
-	if open, _ := decoder.Token(); open != json.Delim('{') || !json.Valid([]byte(text)) {
+	syntax, malformed := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(text), new(json.RawMessage)))
+	if malformed {
+		want += fmt.Sprintf(" (%v, at byte %d)", syntax, syntax.Offset)
+	}
+	if open, _ := decoder.Token(); open != json.Delim('{') || malformed {
 		if o.fault = refuse(http.StatusBadRequest, "the body is not %s", want); name != "" {
 			o.fault = invalid(name, errors.New("give "+want))
 		}
