@@ -15,15 +15,24 @@ type bearer struct {
 	opener cellular.BearerOpener // nil if only the host's hook had a part in it
 	pcscf  []resolve.Target
 	inUse  <-chan struct{} // closed once the last call on it has been released
+	ready  bool
+}
+
+// distrust has the next attempt ask the modem again: a bearer does not survive a loss of coverage or a
+// restart of the module. b may be nil.
+func (b *bearer) distrust() {
+	if b != nil && b.opener != nil {
+		b.ready = false
+	}
 }
 
 // openBearer prepares the emergency bearer. With needServers it comes from the modem, along with
 // its P-CSCFs (TS 24.229 L.2.2.1); otherwise the modem is left alone.
 func (inc *Incident) openBearer(needServers bool, deadline time.Time) error {
-	if inc.bearer != nil {
+	if inc.bearer != nil && inc.bearer.ready {
 		return nil
 	}
-	a, b := inc.agent, &bearer{}
+	a, b := inc.agent, &bearer{ready: true}
 	var active cellular.Bearer
 	if needServers {
 		b.opener, _ = a.cfg.Modem.(cellular.BearerOpener)

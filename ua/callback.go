@@ -2,6 +2,7 @@ package ua
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
@@ -31,30 +32,35 @@ func (a *Agent) incoming(c caller) {
 		return
 	}
 	a.reconcileLocked()
-	switch line := a.line; {
-	case line != nil && line.kind.IsEmergency():
-		if !line.begun || len(line.caller) > 0 {
-			c.refuse(true)
-			return
-		}
-		line.caller <- c
+	// An eCall may be waiting its turn behind the emergency call that the PSAP is returning.
+	i := slices.IndexFunc(a.queue, func(inc *Incident) bool { return inc.begun && inc.kind.IsEmergency() && inc.ctx.Err() == nil })
+	switch {
+	case i >= 0 && len(a.queue[i].caller) == 0:
+		a.queue[i].caller <- c
 		c.hold()
-		line.holdLocked()
+		a.queue[i].holdLocked()
+	case a.line != nil && a.line.kind.IsEmergency():
+		c.refuse(true)
 	case !a.callbackOpenLocked():
 		c.refuse(false)
 	default:
-		if line != nil {
-			line.cancel(errDisplaced)
-		}
-		inc := a.newIncident(&order{Request: Request{Type: calledBack}, triggered: time.Now(), call: dialplan.Decision{Kind: dialplan.Emergency}})
-		inc.msd, inc.calledBack = a.standby.msd, true
-		inc.caller <- c
-		a.launchLocked(inc, func() {
-			inc.mark(func() { inc.begun, inc.underWay = true, true })
-			result, _ := inc.answerCaller()
-			inc.result.Reason = result.reason
-		})
+		a.takeCallbackLocked(c)
 	}
+}
+
+// takeCallbackLocked makes a callback an incident of its own, in place of any call that is no emergency.
+func (a *Agent) takeCallbackLocked(c caller) {
+	if a.line != nil {
+		a.line.cancel(errDisplaced)
+	}
+	inc := a.newIncident(&order{Request: Request{Type: calledBack}, triggered: time.Now(), call: dialplan.Decision{Kind: dialplan.Emergency}})
+	inc.msd, inc.calledBack = a.standby.msd, true
+	inc.caller <- c
+	a.launchLocked(inc, func() {
+		inc.mark(func() { inc.begun, inc.underWay = true, true })
+		result, _ := inc.answerCaller()
+		inc.result.Reason = result.reason
+	})
 }
 
 // holdLocked keeps a caller ringing beside a connected call only for as long as that call may be dead:
@@ -81,7 +87,7 @@ func (inc *Incident) holdLocked() {
 }
 
 // answerCaller takes the callback that is waiting, if there is one. Once connected it ends the
-// redials, however it ends itself.
+// redials, however it ends itself, unless it broke off before the caller was ever heard.
 func (inc *Incident) answerCaller() (result outcome, connected bool) {
 	c := inc.heldCaller
 	if inc.heldCaller = nil; c == nil {
@@ -99,7 +105,8 @@ func (inc *Incident) answerCaller() (result outcome, connected bool) {
 	inc.result.Answered = false
 	inc.mark(func() { inc.calledBack = true })
 	result = c.answer(inc)
-	connected = inc.result.Answered
+	unheard := result.fate == dropped && inc.quality != nil && inc.quality.PacketsReceived == 0
+	connected = inc.result.Answered && !unheard
 	inc.result.Answered = connected || before
 	inc.mark(func() { inc.calledBack, inc.talking = connected, false })
 	result.fate, result.reason = over, "callback: "+result.reason
@@ -143,12 +150,17 @@ func (csCaller) hold() {}
 // refuse leaves the call to ring out unless the unit is busy: an inactive one ignores paging.
 func (c csCaller) refuse(busy bool) {
 	if busy {
-		go func() {
-			ctx, cancel := context.WithTimeout(context.Background(), hangupWait)
-			defer cancel()
-			_ = c.call.Reject(ctx) // it will ring out instead
-		}()
+		dismiss(c.call.Reject)
 	}
+}
+
+// dismiss ends a call on the modem in the background. If that fails, the next emergency call clears it.
+func dismiss(end func(context.Context) error) {
+	go func() {
+		ctx, cancel := context.WithTimeout(context.Background(), hangupWait)
+		defer cancel()
+		_ = end(ctx)
+	}()
 }
 
 func (c csCaller) answer(inc *Incident) outcome {
@@ -170,8 +182,10 @@ func (c csCaller) answer(inc *Incident) outcome {
 // adopted is a callback that an earlier process answered.
 type adopted struct{ call cellular.Call }
 
-func (adopted) hold()       {}
-func (adopted) refuse(bool) {}
+func (adopted) hold() {}
+
+// refuse hangs up, since the driver would place no other call beside this one.
+func (c adopted) refuse(bool) { dismiss(c.call.Hangup) }
 
 func (c adopted) answer(inc *Incident) outcome {
 	defer inc.switchAudio()()
@@ -179,7 +193,14 @@ func (c adopted) answer(inc *Incident) outcome {
 }
 
 func (a *Agent) adoptCallback() {
-	if call := a.survivingCall(); call != nil {
-		a.incoming(adopted{call})
+	call := a.survivingCall()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	switch {
+	case call == nil || a.ctx.Err() != nil:
+	case a.line != nil && a.line.kind.IsEmergency(): // a new incident, which the old callback cannot stand in for
+		adopted{call}.refuse(true)
+	default:
+		a.takeCallbackLocked(adopted{call})
 	}
 }

@@ -147,6 +147,7 @@ type Toolkit struct {
 type Hooks struct {
 	// BearerUp runs before an emergency call's first IMS attempt, to set up the interface and its
 	// routes. The bearer is the zero value if IMS.PCSCF is set, since the modem is then not asked.
+	// Otherwise it runs again after an attempt that heard nothing, since the bearer may be a new one.
 	BearerUp func(context.Context, cellular.Bearer) error
 	// BearerDown runs after such a call.
 	BearerDown func(context.Context) error

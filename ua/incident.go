@@ -8,6 +8,7 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/dialplan"
 	"github.com/ecall-ua/ecall-ua/internal/domain"
 	"github.com/ecall-ua/ecall-ua/internal/ims"
+	"github.com/ecall-ua/ecall-ua/internal/journal"
 )
 
 // Incident is the life of one request: its attempts and redials, and the call that comes of them.
@@ -20,15 +21,15 @@ type Incident struct {
 	caller chan caller   // holds a callback that waits for the present attempt to end
 
 	// The agent's lock guards these.
-	kind            dialplan.Kind
-	cancellable     bool // T1 is running
-	begun           bool // attempts are being made
-	underWay        bool // the first has gone out
-	talking         bool
-	voice           *ims.Call // of the latest connected call; nil on the modem
-	calledBack      bool
-	stored          <-chan struct{}
-	displacedRecord *displaced
+	kind        dialplan.Kind
+	cancellable bool // T1 is running
+	begun       bool // attempts are being made
+	underWay    bool // the first has gone out
+	talking     bool
+	voice       *ims.Call // of the latest connected call; nil on the modem
+	calledBack  bool
+	record      *journal.Incident // nil unless it is an emergency, on an agent that stands by
+	stored      <-chan struct{}
 
 	// The rest belongs to the incident's goroutine, from the end of T1 until done is closed.
 	order        *order
@@ -38,6 +39,7 @@ type Incident struct {
 	heldCaller   caller        // taken from the channel, and not yet answered
 	registration *registration // the emergency one, while it is fit for another attempt
 	redirected   bool          // a 380 has been obeyed
+	redials      int
 	backoff      ims.Backoff
 	avoid        domain.Domain // goes last in the next round
 	// alternative says that the round has another domain to try after the present one.
@@ -89,6 +91,11 @@ func (inc *Incident) run() {
 			last.reason = "barred: " + inc.order.call.Reason
 			break
 		}
+		if !last.again {
+			// The next P-CSCF has its turn, and a binding would tie the call to the last.
+			inc.redials++
+			inc.distrustBinding()
+		}
 		last = inc.round(time.Now().Add(modemWait))
 	}
 	if inc.heldCaller != nil { // it came as the incident was cut short
@@ -125,7 +132,8 @@ func (inc *Incident) mark(change func()) {
 	inc.agent.reconcileLocked()
 }
 
-// connected records an answer, over IMS or with a nil voice on the modem. It returns when to hang up, and the reason to give for it.
+// connected records an answer, over IMS or with a nil voice on the modem. It returns when to hang up,
+// and the reason to give for it.
 func (inc *Incident) connected(voice *ims.Call, codec string) (<-chan time.Time, string) {
 	d := PS
 	if voice == nil {

@@ -1,6 +1,11 @@
 package ua
 
 import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
 	"github.com/ecall-ua/ecall-ua/internal/dialplan"
 	"github.com/ecall-ua/ecall-ua/internal/journal"
 	"github.com/ecall-ua/ecall-ua/uri"
@@ -19,8 +24,12 @@ func (inc *Incident) Stored() <-chan struct{} {
 
 func (a *Agent) journalRecordLocked() journal.Record {
 	s := &a.standby
+	latest := s.past
+	if n := len(s.pending); n > 0 {
+		latest = s.pending[n-1]
+	}
 	return journal.Record{
-		Incident: s.record, Callback: s.callback.deadline,
+		Incident: latest, Callback: s.callback.deadline,
 		InactivityEmergency: s.afterEmergency.deadline, InactivityTest: s.afterTest.deadline,
 	}
 }
@@ -46,7 +55,7 @@ func (a *Agent) recordLocked(inc *Incident) {
 	if !s.on || !inc.kind.IsEmergency() {
 		return
 	}
-	record := journal.Incident{Type: journal.Dial, Number: o.call.CS, To: string(o.call.IMS), Triggered: o.stamp.Wall, Accepted: o.stamp}
+	record := &journal.Incident{Type: journal.Dial, Number: o.call.CS, To: string(o.call.IMS), Triggered: o.stamp.Wall, Accepted: o.stamp}
 	if inc.kind == dialplan.ECall {
 		record.Type, record.Number, record.To = journal.Manual, "", string(o.To)
 		if o.call.Category == uri.AutomaticECall {
@@ -54,73 +63,64 @@ func (a *Agent) recordLocked(inc *Incident) {
 		}
 	}
 	if o.recovered != nil {
-		record = *o.recovered
+		record = o.recovered
 	}
-	if inc.displacedRecord == nil && s.owner != inc {
-		inc.displacedRecord = &displaced{s.record, s.owner}
-	}
-	s.record, s.owner = &record, inc
+	s.withdraw(inc.record) // a manual trigger's, if this is the automatic one that takes it over
+	s.withdraw(record)
+	inc.record, s.pending = record, append(s.pending, record)
 	inc.stored = a.updateRecordLocked(inc)
 }
 
-// displaced is what the journal held before an incident, and holds again if that is cancelled.
-type displaced struct {
-	record *journal.Incident
-	owner  *Incident
+func (s *standby) withdraw(record *journal.Incident) {
+	s.pending = slices.DeleteFunc(s.pending, func(other *journal.Incident) bool { return other == record })
 }
 
 // updateRecordLocked writes down the MSD and what has become of it.
 func (a *Agent) updateRecordLocked(inc *Incident) <-chan struct{} {
-	s := &a.standby
-	if s.record == nil || s.owner != inc && (inc.msd == nil || inc.msd != s.msd) {
+	record := inc.record
+	if inc.order.Type == calledBack {
+		record = a.standby.past
+	}
+	if record == nil {
 		return closed()
 	}
-	record := *s.record
 	record.Delivered = record.Delivered || inc.result.MSDDelivered
 	if inc.msd != nil {
 		record.MSD, record.GivenMSD = inc.msd.encoded, inc.msd.given
 	}
-	s.record = &record
 	return a.saveLocked()
 }
 
-// concludeLocked opens the windows that an incident has earned, and marks it as finished. At shutdown
-// it does neither, so that the next process goes on from there.
+// concludeLocked opens the windows that an incident has earned, and marks it as finished. For one that
+// the shutdown has cut short it does neither, so that the next process goes on from there.
 func (a *Agent) concludeLocked(inc *Incident) {
 	s := &a.standby
-	if !s.on || a.ctx.Err() != nil {
+	if !s.on || errors.Is(context.Cause(inc.ctx), errShutdown) {
 		return
 	}
 	switch {
 	case !inc.begun || inc.order.Type == calledBack:
-	case inc.kind.IsEmergency():
-		a.openWindowsLocked(a.now())
-		if inc.msd != nil {
-			s.msd = inc.msd
-		}
+		s.withdraw(inc.record)
+	case inc.record != nil:
+		a.closeRecordLocked(inc.record, inc.msd, a.now())
 	default:
 		a.openLocked(&s.afterTest, journal.Deadline{Since: a.now(), For: a.cfg.Timers.InactivityTest})
 	}
 	if inc.begun && len(a.queue) == 0 {
 		a.wakeModemLocked()
 	}
-	switch {
-	case s.owner == inc && !inc.begun:
-		s.record, s.owner = inc.displacedRecord.record, inc.displacedRecord.owner
-	case s.owner == inc:
-		s.record, s.owner = finished(s.record), nil
-	case s.owner != nil && s.owner.displacedRecord.owner == inc:
-		s.owner.displacedRecord = &displaced{record: finished(s.owner.displacedRecord.record)}
-	}
-	inc.displacedRecord = nil
 	a.tidyWindowsLocked()
 	inc.stored = a.saveLocked()
 }
 
-func finished(record *journal.Incident) *journal.Incident {
-	done := *record
-	done.Finished = true
-	return &done
+// closeRecordLocked makes a pending record the past one, and starts the timers that follow an emergency
+// call. Which of the two counts depends on the card, which may not have been read yet.
+func (a *Agent) closeRecordLocked(record *journal.Incident, msd *msdSource, ended journal.Stamp) {
+	s := &a.standby
+	s.withdraw(record)
+	record.Finished, s.past, s.msd = true, record, cmp.Or(msd, s.msd)
+	a.openLocked(&s.callback, journal.Deadline{Since: ended, For: a.cfg.Timers.Callback})
+	a.openLocked(&s.afterEmergency, journal.Deadline{Since: ended, For: a.cfg.Timers.InactivityEmergency})
 }
 
 func (a *Agent) closeJournal() {

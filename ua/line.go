@@ -53,7 +53,7 @@ func (a *Agent) start(ctx context.Context, o *order) (*Incident, error) {
 
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if line := a.line; line != nil && line.cancellable && o.Type == Automatic && a.ctx.Err() == nil {
+	if line := a.line; line != nil && line.cancellable && o.Type == Automatic && line.ctx.Err() == nil {
 		line.cancellable = false
 		line.take(o)
 		a.recordLocked(line)
@@ -147,6 +147,9 @@ func (a *Agent) finishLocked(inc *Incident) {
 	a.queue, a.line = slices.DeleteFunc(a.queue, func(other *Incident) bool { return other == inc }), nil
 	if n := len(a.queue); n > 0 {
 		a.line = a.queue[n-1]
+	}
+	if inc.order.Type == calledBack && !inc.begun { // displaced before it could answer
+		inc.refuseCaller()
 	}
 	select {
 	case c := <-inc.caller: // too late for this incident, but not for its window

@@ -68,8 +68,8 @@ func (inc *Incident) callIMS(how imsOptions) outcome {
 		c.first = sentMSD{id: inc.msd.id(), ref: c.invite.MSD.ID}
 	}
 	c.call = inc.agent.endpoint.Dial(ims.Invitation{
-		Invite: c.invite, Servers: servers, Direct: direct, Binding: c.binding, Backoff: &inc.backoff, Media: cfg.media(),
-		Timeout: cfg.Timers.EmergRequest, NoAnswer: cfg.Timers.NoAnswer,
+		Invite: c.invite, Servers: servers, Skip: inc.redials, Direct: direct, Binding: c.binding, Backoff: &inc.backoff,
+		Media: cfg.media(), Timeout: cfg.Timers.EmergRequest, NoAnswer: cfg.Timers.NoAnswer,
 	})
 	if inc.bearer != nil {
 		inc.bearer.inUse = c.call.Settled()
@@ -176,8 +176,9 @@ func (c *imsCall) ended(end ims.Ended, hangupReason string) outcome {
 	case ims.HungUp:
 		return outcome{fate: over, reason: hangupReason}
 	}
-	if end.Response == nil {
-		c.distrustBinding() // the P-CSCF, or our own address, may be gone
+	if end.Response == nil { // the P-CSCF, or our own address, may be gone
+		c.distrustBinding()
+		c.bearer.distrust()
 	}
 	switch {
 	case end.Cause == ims.Dropped:

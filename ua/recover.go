@@ -29,20 +29,21 @@ func (a *Agent) restoreLocked(record journal.Record) *order {
 	if record.Incident == nil {
 		return nil
 	}
-	earlier := *record.Incident
-	s.record, s.msd = &earlier, a.restoreMSDSource(earlier.MSD, earlier.GivenMSD)
+	earlier := record.Incident
 	if earlier.Finished {
+		s.past, s.msd = earlier, a.restoreMSDSource(earlier.MSD, earlier.GivenMSD)
 		a.workers.Go(a.adoptCallback)
 		return nil
 	}
 	age, known := earlier.Accepted.Age(a.now())
 	if earlier.Recoveries >= maxRecoveries || known && age >= maxRecoveryAge || !known && earlier.Recoveries > 0 {
 		a.cfg.Logger.Warn("an interrupted emergency call is too old, or has been taken up too often, to be dialled again")
-		a.giveUpLocked()
+		a.giveUpLocked(earlier)
 		return nil
 	}
 	earlier.Recoveries++
-	o := &order{triggered: time.Now(), stamp: earlier.Accepted, recovered: &earlier}
+	s.pending = append(s.pending, earlier)
+	o := &order{triggered: time.Now(), stamp: earlier.Accepted, recovered: earlier}
 	to, _ := uri.Parse(earlier.To)
 	if earlier.Type == journal.Dial {
 		// It was an emergency call then, whatever the card or the country would make of it now.
@@ -60,9 +61,8 @@ func (a *Agent) restoreLocked(record journal.Record) *order {
 }
 
 // giveUpLocked ends the incident in the journal without another call. The PSAP may still call back.
-func (a *Agent) giveUpLocked() {
-	a.standby.record = finished(a.standby.record)
-	a.openWindowsLocked(a.standby.record.Accepted)
+func (a *Agent) giveUpLocked(record *journal.Incident) {
+	a.closeRecordLocked(record, a.restoreMSDSource(record.MSD, record.GivenMSD), record.Accepted)
 }
 
 // recover dials an interrupted incident again.
@@ -71,10 +71,8 @@ func (a *Agent) recover(o *order) {
 		a.cfg.Logger.Warn("an interrupted emergency call cannot be dialled again", "error", err)
 		a.mu.Lock()
 		defer a.mu.Unlock()
-		if a.standby.owner == nil {
-			a.giveUpLocked()
-			a.saveLocked()
-		}
+		a.giveUpLocked(o.recovered)
+		a.saveLocked()
 		a.reconcileLocked()
 	}
 }

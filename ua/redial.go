@@ -9,23 +9,16 @@ import (
 
 // redialler decides whether and when an incident gets another round of attempts.
 //
-// The first failure opens a window, and so do the first drop and the first return of coverage: a
-// call that breaks off after ten minutes is owed its redials too. Nothing opens one twice, so
-// every incident ends.
+// The first failure opens a window, and so does the first drop: a call that breaks off after ten
+// minutes is owed its redials too. So does each return of coverage within Timers.NoCoverage. Nothing
+// else does, so every incident ends.
 type redialler struct {
-	inc      *Incident
-	closes   time.Time
-	opened   [3]bool // by each opener
-	failures int
+	inc             *Incident
+	closes          time.Time
+	failed, dropped bool // for the first time
+	uncovered       bool // at the last look
+	failures        int
 }
-
-type opener int
-
-const (
-	byFailure opener = iota
-	byDrop
-	byCoverage
-)
 
 // wait returns when the next round is due, or false if there is to be none.
 func (r *redialler) wait(last outcome) bool {
@@ -36,13 +29,16 @@ func (r *redialler) wait(last outcome) bool {
 			return false
 		}
 		inc.agent.enter(StateCalling)
-		if r.open(byDrop) {
+		if !r.dropped {
+			r.dropped = true
+			r.open()
 			return time.Now().Before(r.closes)
 		}
 		return r.pause()
 	}
 
 	r.failures++
+	r.uncovered = r.uncovered || domain.NoCoverage(inc.status) // as the round began
 	if card := inc.order.card; card != nil {
 		pause, again := card.RedialAfter(r.failures, time.Since(inc.order.triggered))
 		return again && r.sleep(pause, nil)
@@ -50,40 +46,39 @@ func (r *redialler) wait(last outcome) bool {
 	if !inc.kind.IsEmergency() && inc.kind != dialplan.Test {
 		return false
 	}
-	r.open(byFailure)
-	if holdUntil := inc.order.triggered.Add(inc.agent.cfg.Timers.NoCoverage); inc.kind.IsEmergency() && time.Now().Before(holdUntil) && !r.covered() {
-		return r.hold(holdUntil)
+	if !r.failed {
+		r.failed = true
+		r.open()
+	}
+	if holdUntil := inc.order.triggered.Add(inc.agent.cfg.Timers.NoCoverage); inc.kind.IsEmergency() && time.Now().Before(holdUntil) {
+		// Coverage that came back during the last attempt came too late for it.
+		if r.coverageReturned() {
+			return true
+		}
+		if r.uncovered {
+			return r.sleep(min(blindRedialPause, time.Until(holdUntil)), r.coverageReturned)
+		}
 	}
 	return r.pause()
 }
 
-// open starts the window anew, and reports whether this was the opener's first time.
-func (r *redialler) open(by opener) bool {
-	if r.opened[by] {
-		return false
-	}
-	r.opened[by], r.closes = true, time.Now().Add(r.inc.agent.cfg.Timers.Redial)
-	return true
-}
+func (r *redialler) open() { r.closes = time.Now().Add(r.inc.agent.cfg.Timers.Redial) }
 
 func (r *redialler) pause() bool {
 	pause := min(firstRedialPause<<min(max(r.failures-1, 0), 8), longestRedialPause)
 	return time.Now().Add(pause).Before(r.closes) && r.sleep(pause, nil)
 }
 
-func (r *redialler) covered() bool {
-	return !domain.NoCoverage(r.inc.agent.status(time.Now().Add(modemWait)))
-}
-
-// hold keeps the incident while there is no coverage, and dials the moment that it returns.
-func (r *redialler) hold(until time.Time) bool {
-	if !r.sleep(min(blindRedialPause, time.Until(until)), r.covered) {
+// coverageReturned looks at the modem, and starts the redials afresh if it has found a cell since the
+// last look.
+func (r *redialler) coverageReturned() bool {
+	before := r.uncovered
+	r.uncovered = domain.NoCoverage(r.inc.agent.status(time.Now().Add(modemWait)))
+	if !before || r.uncovered {
 		return false
 	}
-	if r.covered() {
-		r.open(byCoverage)
-		r.failures = 0
-	}
+	r.open()
+	r.failures = 0
 	return true
 }
 

@@ -24,14 +24,15 @@ type unregisteredError struct{ ims.Standing }
 
 func (e unregisteredError) Error() string { return "registration failed: " + e.Reason }
 
-// registerLocked starts a registration, or returns nil if the unit has nothing to register with.
-func (a *Agent) registerLocked(kind RegistrationKind, card usim.Snapshot, servers []resolve.Target, timeout time.Duration) *registration {
+// registerLocked starts a registration. Its Servers, Skip and Timeout are those of how. It returns nil if
+// the unit has nothing to register with.
+func (a *Agent) registerLocked(kind RegistrationKind, card usim.Snapshot, how ims.Subscriber) *registration {
 	subscriber, ok := a.subscriber(kind, card, a.status(time.Now()).IMEI)
-	if !ok || len(servers) == 0 {
+	if !ok || len(how.Servers) == 0 {
 		return nil
 	}
 	r := &registration{identity: a.cfg.identity(card)}
-	subscriber.Servers, subscriber.Timeout = servers, timeout
+	subscriber.Servers, subscriber.Skip, subscriber.Timeout = how.Servers, how.Skip, how.Timeout
 	subscriber.Report = func(standing ims.Standing) {
 		event := Event{Kind: EventRegistration, Registration: kind, Standing: RegistrationFailed, Reason: standing.Reason}
 		switch {
@@ -60,7 +61,7 @@ func (a *Agent) keepRegisteredLocked() {
 	case a.normal != nil && (card.State == usim.Absent && !card.Incomplete || card.State == usim.Present && a.normal.identity != a.cfg.identity(card)):
 		a.deregisterLocked()
 	case a.normal == nil && card.State != usim.Absent:
-		a.normal = a.registerLocked(NormalRegistration, card, a.cfg.pcscf, a.cfg.Timers.EmergReg)
+		a.normal = a.registerLocked(NormalRegistration, card, ims.Subscriber{Servers: a.cfg.pcscf, Timeout: a.cfg.Timers.EmergReg})
 	}
 }
 
@@ -81,10 +82,9 @@ func (a *Agent) deregisterLocked() {
 // results are nil if it has nothing to register with.
 func (inc *Incident) normalBinding() (*ims.Binding, error) {
 	a := inc.agent
-	deadline := time.After(a.cfg.Timers.EmergReg + time.Second) // the registration's own timer comes first
 	var r *registration
 	seen := 0
-	return inc.awaitBinding(deadline, func() (done bool, b *ims.Binding, err error) {
+	return inc.awaitBinding(time.Now().Add(a.cfg.Timers.EmergReg), func() (done bool, b *ims.Binding, err error) {
 		if a.keepRegisteredLocked(); a.normal == nil {
 			return !a.leaving, nil, nil
 		}
@@ -109,13 +109,13 @@ func (inc *Incident) emergencyBinding(servers []resolve.Target, deadline time.Ti
 	card := inc.cardForRegistering()
 	a.mu.Lock()
 	a.dropEmergencyLocked()
-	r := a.registerLocked(EmergencyRegistration, card, servers, time.Until(deadline))
+	r := a.registerLocked(EmergencyRegistration, card, ims.Subscriber{Servers: servers, Skip: inc.redials, Timeout: time.Until(deadline)})
 	a.emergency, inc.registration = r, r
 	a.mu.Unlock()
 	if r == nil {
 		return nil, nil
 	}
-	return inc.awaitBinding(nil, func() (done bool, b *ims.Binding, err error) {
+	return inc.awaitBinding(deadline, func() (done bool, b *ims.Binding, err error) {
 		if r.last.Binding != nil {
 			return true, r.last.Binding, nil
 		}
@@ -131,8 +131,10 @@ func (a *Agent) dropEmergencyLocked() {
 }
 
 // awaitBinding calls check, under the agent's lock, after each change until it is done.
-func (inc *Incident) awaitBinding(deadline <-chan time.Time, check func() (done bool, b *ims.Binding, err error)) (*ims.Binding, error) {
+func (inc *Incident) awaitBinding(deadline time.Time, check func() (done bool, b *ims.Binding, err error)) (*ims.Binding, error) {
 	a := inc.agent
+	// The registration's own timer comes first, unless the kernel has it stuck.
+	stuck := time.After(max(time.Until(deadline), 0) + time.Second)
 	for {
 		a.mu.Lock()
 		done, binding, err := check()
@@ -143,7 +145,7 @@ func (inc *Incident) awaitBinding(deadline <-chan time.Time, check func() (done 
 		}
 		select {
 		case <-changed:
-		case <-deadline:
+		case <-stuck:
 			return nil, errors.New("registration failed: it took too long")
 		case <-inc.ctx.Done():
 			return nil, fmt.Errorf("registration given up: %w", inc.ctx.Err())

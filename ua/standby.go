@@ -25,10 +25,10 @@ type standby struct {
 
 	callback, afterEmergency, afterTest window
 
-	// record is the latest emergency incident, owner what is running it, and msd what a callback gets.
-	record *journal.Incident
-	owner  *Incident
-	msd    *msdSource
+	// The journal has room for one emergency incident: the last that is pending, or else the past one.
+	pending []*journal.Incident
+	past    *journal.Incident
+	msd     *msdSource // for a callback
 }
 
 // Standby turns the agent into a unit that lives on between calls. From now on it keeps registered

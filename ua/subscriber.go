@@ -72,10 +72,8 @@ func (a *Agent) subscriber(kind RegistrationKind, card usim.Snapshot, imei strin
 			Domain: id.domain, Identity: id.impu, Emergency: kind == EmergencyRegistration, Instance: a.instance(imei),
 		},
 		Credentials:  credentials,
-		Servers:      a.cfg.pcscf,
 		Access:       func() string { return sipmsg.AccessNetwork(a.status(time.Now()).Cell) },
 		RequireIPsec: a.cfg.IMS.Security == SecurityIPsec,
-		Timeout:      a.cfg.Timers.EmergReg,
 	}
 	if id.temporary {
 		s.Temporary = id.impu

@@ -58,13 +58,6 @@ func (a *Agent) openLocked(w *window, deadline journal.Deadline) {
 	})
 }
 
-// openWindowsLocked starts the timers that follow an emergency call. Which of the two counts depends
-// on the card, which may not have been read yet.
-func (a *Agent) openWindowsLocked(since journal.Stamp) {
-	a.openLocked(&a.standby.callback, journal.Deadline{Since: since, For: a.cfg.Timers.Callback})
-	a.openLocked(&a.standby.afterEmergency, journal.Deadline{Since: since, For: a.cfg.Timers.InactivityEmergency})
-}
-
 func (a *Agent) callbackWindowLocked() *window {
 	if s := &a.standby; s.eCallOnly {
 		return &s.afterEmergency
@@ -90,8 +83,8 @@ func (a *Agent) tidyWindowsLocked() {
 	if s.eCallOnly && !s.afterEmergency.open() {
 		s.callback.close()
 	}
-	if s.record != nil && s.record.Finished && !s.callback.open() && !s.afterEmergency.open() {
-		s.record, s.msd = nil, nil
+	if !s.callback.open() && !s.afterEmergency.open() {
+		s.past, s.msd = nil, nil
 	}
 	if a.journalRecordLocked() != before {
 		a.saveLocked()

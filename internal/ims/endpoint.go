@@ -105,16 +105,18 @@ func (e *Endpoint) Close() {
 	e.stack.Close()
 }
 
-// launch runs a loop. On a closed endpoint the loop ends at once, and tells its owner.
-func (e *Endpoint) launch(l *loop, first func()) {
+// launch runs a loop, and reports whether the endpoint is open. If not, the loop ends at once, and tells
+// its owner.
+func (e *Endpoint) launch(l *loop, first func()) bool {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.ctx.Err() != nil {
 		go l.run(func() {})
-		return
+		return false
 	}
 	e.loops[l.callID] = l
 	e.workers.Go(func() { l.run(first) })
+	return true
 }
 
 func (e *Endpoint) forget(l *loop) {

@@ -2,6 +2,7 @@ package ims
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
@@ -17,8 +18,11 @@ type hunt struct {
 	exhausted func()
 	// note takes the reason why a name gave no server.
 	note func(error)
+	// skip moves the start that many places round the list.
+	skip int
 
 	lookups   []*lookup
+	skipped   []resolve.Server
 	cancel    context.CancelFunc
 	patience  *timer
 	wanted    bool
@@ -78,30 +82,43 @@ func (h *hunt) advance() {
 	if !h.wanted {
 		return
 	}
-	pending := false
-	for _, l := range h.lookups {
-		switch {
-		case len(l.servers) > 0:
-			server := l.servers[0]
-			l.servers = l.servers[1:]
-			h.wanted, h.impatient = false, false
-			h.wait()
-			h.try(server)
-			return
-		case !l.done && !h.impatient:
-			return
-		case !l.done:
-			pending = true
-		}
-	}
-	if !pending {
+	switch server, pending := h.deal(); {
+	case server != nil:
+		h.wanted, h.impatient = false, false
+		h.wait()
+		h.try(*server)
+	case !pending:
 		h.exhausted()
 	}
 }
 
+// deal takes the next server. If there is none, pending says whether a lookup may still bring one.
+func (h *hunt) deal() (server *resolve.Server, pending bool) {
+	for _, l := range h.lookups {
+		n := min(h.skip, len(l.servers))
+		h.skip, h.skipped, l.servers = h.skip-n, append(h.skipped, l.servers[:n]...), l.servers[n:]
+		switch {
+		case len(l.servers) > 0:
+			server, l.servers = &l.servers[0], l.servers[1:]
+			return server, false
+		case !l.done && !h.impatient:
+			return nil, true
+		case !l.done:
+			pending = true
+		}
+	}
+	if len(h.skipped) == 0 {
+		return nil, pending
+	}
+	n := h.skip % len(h.skipped)
+	rest := slices.Concat(h.skipped[n:], h.skipped[:n])
+	h.skip, h.skipped = 0, rest[1:]
+	return &rest[0], false
+}
+
 // wait gives the present server, or lookup, its share of the time that is left.
 func (h *hunt) wait() {
-	shares := 1
+	shares := 1 + len(h.skipped)
 	for _, l := range h.lookups {
 		if shares += len(l.servers); !l.done {
 			shares++

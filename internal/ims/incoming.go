@@ -25,7 +25,7 @@ func (e *Endpoint) accept(req stack.Received) {
 	d.learn(req.Message)
 	d.inSequence(req.Message)
 	c.dialogs = []*dialog{d}
-	e.launch(c.loop, func() {
+	open := e.launch(c.loop, func() {
 		c.in = &incoming{invite: req, tx: c.serve(req, c.tag)}
 		c.trustPeers(d)
 		c.in.tx.Respond(status(100))
@@ -36,6 +36,9 @@ func (e *Endpoint) accept(req stack.Received) {
 		}
 		go e.cfg.Incoming(c)
 	})
+	if !open {
+		c.events.Stop()
+	}
 }
 
 // invitedAgain handles a second INVITE outside any dialog. After a refusal it is a new try with

@@ -19,6 +19,9 @@ type Invitation struct {
 	Invite sipmsg.Invite
 	// Servers are the P-CSCFs, in order.
 	Servers []resolve.Target
+	// Skip starts that many servers further round the list, so that a redial is not caught by the
+	// same bad one again.
+	Skip int
 	// Direct says that Servers holds the callee itself, which wants no Route.
 	Direct  bool
 	Backoff *Backoff
@@ -72,7 +75,7 @@ func (o *outgoing) start() {
 	o.out = o
 	o.limit = o.after(o.Timeout, o.timedOut)
 	o.hunt = &hunt{
-		loop: o.loop, deadline: time.Now().Add(o.Timeout), try: o.try, exhausted: o.exhausted,
+		loop: o.loop, deadline: time.Now().Add(o.Timeout), try: o.try, exhausted: o.exhausted, skip: o.Skip,
 		note: func(err error) { o.troubles = append(o.troubles, err.Error()) },
 	}
 	if o.Binding != nil {

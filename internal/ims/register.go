@@ -43,7 +43,7 @@ func (r *Registration) newTry(timeout time.Duration) *try {
 func (t *try) start() {
 	t.limit = t.after(t.timeout, func() { t.fail(fmt.Sprintf("no result within %s", t.timeout)) })
 	t.hunt = &hunt{
-		loop: t.loop, deadline: time.Now().Add(t.timeout), try: t.begin,
+		loop: t.loop, deadline: time.Now().Add(t.timeout), try: t.begin, skip: t.Skip + t.failures,
 		note: func(err error) { t.note(err.Error()) },
 		exhausted: func() {
 			if !t.engaged {

@@ -21,6 +21,8 @@ type Subscriber struct {
 	Temporary   uri.URI
 	Credentials auth.Credentials
 	Servers     []resolve.Target
+	// Skip is as in [Invitation]. Each failure adds one to it.
+	Skip int
 	// Access gives the present P-Access-Network-Info. It must not block.
 	Access func() string
 	// Kernel, if set, is used to offer IPsec. With RequireIPsec there is no registering without it.

@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"fmt"
-	"sync/atomic"
 
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 )
@@ -17,8 +16,7 @@ type answer struct {
 	auts     []byte
 	// cnonce lasts as long as the nonce, as the -sess algorithms need (RFC 7616 3.4.2).
 	cnonce string
-	// count is shared with forks, since a count used twice looks like a replay.
-	count *atomic.Uint32
+	count  uint32
 	// unproven is set from the challenge until the answer has got a request through. Only in
 	// that time does another challenge speak against the password; later the nonce may be old.
 	unproven bool
@@ -32,7 +30,7 @@ func newAnswer(c challenge, kind Kind, password string) answer {
 
 func (a *answer) useNonce(nonce string) {
 	const cnonceSize = 16 // of base 32, so 80 bits
-	a.nonce, a.cnonce, a.count = nonce, rand.Text()[:cnonceSize], new(atomic.Uint32)
+	a.nonce, a.cnonce, a.count = nonce, rand.Text()[:cnonceSize], 0
 }
 
 // field returns the answer for one request, and counts it.
@@ -42,7 +40,8 @@ func (a *answer) field(username string, req *sipmsg.Message) sipmsg.Field {
 		method: req.Method, uri: string(req.URI), body: req.Body,
 	}
 	if a.qop != "" {
-		d.qop, d.nc, d.cnonce = a.qop, fmt.Sprintf("%08x", a.count.Add(1)), a.cnonce
+		a.count++
+		d.qop, d.nc, d.cnonce = a.qop, fmt.Sprintf("%08x", a.count), a.cnonce
 	}
 	response := ""
 	if a.kind != Forged { // TS 24.229 5.1.1.5.3

@@ -68,18 +68,6 @@ func NewSession(credentials Credentials) *Session { return &Session{credentials:
 // Format prints the user name alone.
 func (s *Session) Format(f fmt.State, verb rune) { s.credentials.Format(f, verb) }
 
-// Fork returns a session for a call, which starts with the password digests that s has got
-// through, and so may be spared a challenge. The two can be used by different goroutines.
-func (s *Session) Fork() *Session {
-	fork := NewSession(s.credentials)
-	for _, a := range s.answers {
-		if a.kind == Password && !a.unproven {
-			fork.answers = append(fork.answers, a)
-		}
-	}
-	return fork
-}
-
 // Authorize gives a request the session's answers in place of any that it had. Its method,
 // Request-URI and body must be final. An ACK repeats its INVITE's fields instead, and a CANCEL
 // has none (RFC 3261 22.1).
@@ -87,8 +75,8 @@ func (s *Session) Authorize(req *sipmsg.Message) {
 	req.Header = slices.DeleteFunc(slices.Clone(req.Header), func(f sipmsg.Field) bool {
 		return strings.EqualFold(f.Name, endpoint().answer) || strings.EqualFold(f.Name, proxy().answer)
 	})
-	for _, a := range s.answers {
-		req.Header = append(req.Header, a.field(s.credentials.Username, req))
+	for i := range s.answers {
+		req.Header = append(req.Header, s.answers[i].field(s.credentials.Username, req))
 	}
 }
 

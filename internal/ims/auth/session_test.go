@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -146,28 +145,6 @@ func TestNextNonce(t *testing.T) {
 		got := sent(t, s, register())
 		assert.Equal(t, c.nonce+c.nc, got["nonce"]+got["nc"])
 	}
-}
-
-func TestForksNeverRepeatACount(t *testing.T) {
-	s := NewSession(Credentials{Username: "car", Password: "secret", AKA: cardFunc(goodCard)})
-	challenged(t, s, unauthorized(plain, zeroAKA+`,realm="home"`))
-	assert.Empty(t, s.Fork().answers, "nothing has got through yet")
-	s.Done(&sipmsg.Message{Status: 200})
-
-	counts := make([]string, 3)
-	var group sync.WaitGroup
-	for i := range counts {
-		fork := s.Fork()
-		group.Go(func() {
-			counts[i] = sent(t, fork, register())["nc"]
-			challenged(t, fork, unauthorized(`Digest realm="r",nonce="own"`))
-		})
-	}
-	group.Wait()
-	assert.ElementsMatch(t, []string{"00000001", "00000002", "00000003"}, counts)
-	req := register()
-	s.Authorize(req)
-	assert.Contains(t, req.Header.Get("Authorization"), "nc=00000004")
 }
 
 func TestSecretsAreNeverPrinted(t *testing.T) {

@@ -35,9 +35,10 @@ type Peer struct {
 	inbox   chan *Message
 	seq     int
 
-	mu   sync.Mutex
-	seen map[string]bool
-	log  []*Message
+	mu    sync.Mutex
+	seen  map[string]bool
+	log   []*Message
+	serve func(*Message)
 }
 
 // Message is something that the peer received.
@@ -130,10 +131,20 @@ func (p *Peer) record(raw string, from netip.AddrPort, conn net.Conn) {
 	p.mu.Lock()
 	msg := &Message{Message: parsed, Raw: raw, At: time.Now(), From: from, Conn: conn, Repeat: p.seen[raw], peer: p}
 	p.seen[raw], p.log = true, append(p.log, msg)
+	serve := p.serve
 	p.mu.Unlock()
-	if !msg.Repeat {
+	if serve != nil {
+		serve(msg)
+	} else if !msg.Repeat {
 		p.inbox <- msg
 	}
+}
+
+// Serve gives every message from now on, repeats included, to handle rather than to [Peer.Next].
+func (p *Peer) Serve(handle func(*Message)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.serve = handle
 }
 
 // Next returns the next message that is not a repeat.

@@ -1,0 +1,117 @@
+package ua
+
+import (
+	"io"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/ecall-ua/ecall-ua/internal/modem/modemsim"
+	"github.com/ecall-ua/ecall-ua/internal/psap"
+)
+
+func TestCrashIsNotLostWithAManualCallThatWasJustHungUp(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		r.config.Timers.Cancel = 5 * time.Second
+		r.psap(psap.Behaviour{HangupAfter: time.Second})
+		for range 20 { // the manual call's goroutine may or may not have noticed
+			manual := r.start(Request{Type: Manual})
+			synctest.Wait()
+			manual.Hangup()
+			require.True(r, r.crash().Wait().MSDDelivered)
+		}
+	})
+}
+
+func TestJournalKeepsADialledEmergencyUnderCancelledECalls(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		dir, peer := r.TempDir(), r.peer()
+		r.config.Timers.Cancel = 5 * time.Second
+		r.standby(dir)
+		r.start(Request{Type: Dial, Number: "112"})
+		r.answer(peer)
+		for range 20 { // each is pressed while the one before is on its way out
+			r.start(Request{Type: Manual}).Hangup()
+		}
+		synctest.Wait()
+		r.standby(dir)
+		peer.Expect("BYE")
+		assert.EqualValues(r, "urn:service:sos", peer.Expect("INVITE").URI)
+	})
+}
+
+func TestCallHungUpJustBeforeShutdownIsNotDialledAgain(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		dir, peer := r.TempDir(), r.peer()
+		r.config.Timers.Cancel = 5 * time.Second
+		r.standby(dir)
+		for range 10 {
+			r.start(Request{Type: Manual}).Hangup()
+			r.standby(dir)
+			peer.Quiet(time.Minute)
+		}
+	})
+}
+
+func TestCallbackReachesADialledEmergencyThatAnECallWaitsBehind(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		peer := r.peer()
+		r.config.Timers.Redial = time.Minute
+		r.standby("")
+		r.start(Request{Type: Dial, Number: "112"})
+		peer.Expect("INVITE").Reply(480)
+		peer.Expect("ACK")
+		r.crash()
+		call := r.ring(peer)
+		ok := peer.Next()
+		if ok.Status == 180 {
+			ok = peer.Next()
+		}
+		require.Equal(r, 200, ok.Status)
+		call.Answered(ok)
+		r.clear(peer, call)
+		assert.EqualValues(r, "urn:service:sos.ecall.automatic", peer.Expect("INVITE").URI)
+	})
+}
+
+func TestCallbackThatIsNeverHeardDoesNotEndTheRedials(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		peer := r.peer()
+		r.config.Timers.Redial = time.Minute
+		r.standby("")
+		r.crash()
+		peer.Expect("INVITE").Reply(480)
+		peer.Expect("ACK")
+		r.ring(peer) // and is gone
+		time.Sleep(DefaultTimers().MediaTimeout + 2*time.Second)
+		invites := peer.All("INVITE")
+		assert.NotEqual(r, invites[0].Header.Get("Call-ID"), invites[len(invites)-1].Header.Get("Call-ID"))
+	})
+}
+
+func TestCallbackFromBeforeARestartDoesNotBlockANewCrash(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		dir, sim := r.TempDir(), r.modem(modemsim.Config{}, modemsim.FarEnd{Talk: 5 * time.Second})
+		r.config.Policy, r.config.Timers.Redial = PolicyCSOnly, time.Minute
+		r.standby(dir)
+		r.crash().Wait()
+		sim.Ring("+4930110", modemsim.FarEnd{})
+		time.Sleep(2 * time.Second)
+		r.stop()
+		require.NoError(r, r.config.Modem.(io.Closer).Close())
+		require.Len(r, sim.LiveCalls(), 1)
+
+		r.drive()
+		time.Sleep(time.Second)
+		sim.Inject(modemsim.Fault{Command: "AT+CLCC", Times: 1, Delay: 100 * time.Millisecond})
+		r.config.Timers.Cancel = 200 * time.Millisecond
+		r.standby(dir)
+		incident := r.start(Request{Type: Manual}) // while the modem is being asked for its calls
+		time.Sleep(3 * time.Second)
+		require.Len(r, sim.Dials(), 2)
+		assert.True(r, incident.Wait().Answered)
+	})
+}
