@@ -50,18 +50,17 @@ func TestSessionIntervalTooSmall(t *testing.T) {
 	assert.Equal(t, msdIn(t, invites[0]), msdIn(t, invites[1]))
 }
 
-// The driver speaks once the PSAP has held the call, resumed it and changed its codec.
+// The sound starts once the PSAP has held the call, resumed it and changed its codec.
 func TestSessionHoldAndNewCodec(t *testing.T) {
 	l := lab.New(t)
-	capture, recording := l.Capture(), l.Path("heard.wav")
-	driver := l.Speech("driver.wav", driverSays, 8000, 2500*time.Millisecond)
+	capture, sound, recording := l.Capture(), l.Sound(), l.Path("heard.wav")
 	l.Kamailio()
 	psap := l.SIPpPSAP(lab.SIPp{Scenario: "psap-hold.xml", Args: []string{"-rtp_echo"}})
-	vehicle := call(l, "--automatic", "--duration", (driver.Length + time.Second).String(), "--audio-in", driver.Path, "--audio-out", recording)
+	vehicle := call(l, "--automatic", "--duration", "5s", "--audio-in", sound.After(3*time.Second), "--audio-out", recording)
 	vehicle.Exits(0)
 	psap.Exits(0)
 	assert.Equal(t, acknowledged(), vehicle.Story())
-	assert.GreaterOrEqual(t, driver.Likeness(recording), sameSpeech)
+	assert.GreaterOrEqual(t, sound.HeardIn(recording), 0.7, "share of the sound in the recording")
 
 	// The payload types that the vehicle sends between each ACK and the PSAP's next offer.
 	var phases [][]string
@@ -77,5 +76,5 @@ func TestSessionHoldAndNewCodec(t *testing.T) {
 			*last = slices.Compact(append(*last, packet.First("rtp.p_type").Text))
 		}
 	}
-	assert.Equal(t, [][]string{{"8"}, nil, {"8"}, {"0"}}, phases, "PCMA, hold, PCMA, PCMU")
+	assert.Equal(t, [][]string{{"0"}, nil, {"0"}, {"8"}}, phases, "PCMU, hold, PCMU, PCMA")
 }

@@ -5,6 +5,7 @@ package lab
 import (
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"github.com/zaf/g711"
 )
@@ -34,6 +35,12 @@ func (l *Lab) Sound() Sound {
 	}
 	s.Path = l.WAV("sound.wav", s.samples, rate)
 	return s
+}
+
+// After returns the path of a file in which the sound starts after a delay.
+func (s Sound) After(delay time.Duration) string {
+	s.lab.t.Helper()
+	return s.lab.WAV("late-sound.wav", append(make([]int16, delay*rate/time.Second), s.samples...), rate)
 }
 
 // HeardIn returns the share of the sound's 20 ms frames that a WAV file has, sample for sample and

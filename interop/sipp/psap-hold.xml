@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
-  Answers with PCMA. At half-second steps it then holds the call, resumes it, and changes to PCMU.
+  Answers with PCMU. At half-second steps it then holds the call, resumes it, and changes to PCMA.
 -->
 <scenario name="PSAP that holds and changes the codec">
   <recv request="INVITE" rrs="true">
@@ -32,8 +32,8 @@
     s=-
     c=IN IP[media_ip_type] [media_ip]
     t=0 0
-    m=audio [media_port] RTP/AVP 8
-    a=rtpmap:8 PCMA/8000
+    m=audio [media_port] RTP/AVP 0
+    a=rtpmap:0 PCMU/8000
 
     --part
     Content-Type: application/EmergencyCallData.Control+xml
@@ -66,8 +66,8 @@
     s=-
     c=IN IP[media_ip_type] [media_ip]
     t=0 0
-    m=audio [media_port] RTP/AVP 8
-    a=rtpmap:8 PCMA/8000
+    m=audio [media_port] RTP/AVP 0
+    a=rtpmap:0 PCMU/8000
     a=sendonly
   ]]></send>
   <recv response="100" optional="true"/>
@@ -107,8 +107,8 @@
     s=-
     c=IN IP[media_ip_type] [media_ip]
     t=0 0
-    m=audio [media_port] RTP/AVP 8
-    a=rtpmap:8 PCMA/8000
+    m=audio [media_port] RTP/AVP 0
+    a=rtpmap:0 PCMU/8000
     a=sendrecv
   ]]></send>
   <recv response="100" optional="true"/>
@@ -148,14 +148,14 @@
     s=-
     c=IN IP[media_ip_type] [media_ip]
     t=0 0
-    m=audio [media_port] RTP/AVP 0
-    a=rtpmap:0 PCMU/8000
+    m=audio [media_port] RTP/AVP 8
+    a=rtpmap:8 PCMA/8000
     a=sendrecv
   ]]></send>
   <recv response="100" optional="true"/>
   <recv response="200">
     <action>
-      <ereg search_in="msg" regexp="a=rtpmap:0 PCMU/8000" check_it="true" assign_to="match"/>
+      <ereg search_in="msg" regexp="a=rtpmap:8 PCMA/8000" check_it="true" assign_to="match"/>
     </action>
   </recv>
   <send><![CDATA[
