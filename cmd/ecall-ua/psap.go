@@ -18,6 +18,7 @@ import (
 type psapOptions struct {
 	behaviour psap.Behaviour
 	registrar registrarOptions
+	http      string
 	cert, key string
 	calls     int
 }
@@ -42,7 +43,13 @@ Modes:
   reject   503 with no ack
   ring     180, and never an answer
   silent   no response at all`,
-		Args: arguments(0, 0),
+		Args: func(cmd *cobra.Command, args []string) error {
+			// A flag whose value may be left out takes none after a space.
+			if options.http == defaultConsole && len(args) > 0 {
+				options.http, args = args[0], args[1:]
+			}
+			return arguments(0, 0)(cmd, args)
+		},
 		RunE: func(cmd *cobra.Command, _ []string) error { return c.servePSAP(cmd, options) },
 	}
 	flags := cmd.Flags()
@@ -57,6 +64,8 @@ Modes:
 	flags.IntVar(&options.calls, "calls", 0, "exit after this `many` calls, callbacks included")
 	flags.StringVar(&options.cert, "tls-cert", "", "PEM `file` with a certificate: speak TLS in place of TCP")
 	flags.StringVar(&options.key, "tls-key", "", "PEM `file` with its key")
+	flags.StringVar(&options.http, "http", "", "serve the web console, at this `host:port`")
+	flags.Lookup("http").NoOptDefVal = defaultConsole
 	options.registrar.addFlags(cmd)
 	settingFlags(cmd, "ims.listen", "audio.out", "audio.codecs")
 	return cmd
@@ -105,6 +114,10 @@ func (c *cli) servePSAP(cmd *cobra.Command, options psapOptions) error {
 	events := queue.New[psap.Event](backlog)
 	defer events.Stop()
 	config.Listen, config.Record, config.Logger, config.Report = s.Agent.IMS.Listen, s.Agent.AudioOut, s.Agent.Logger, events.Put
+	web, err := c.openConsole(options.http, &config)
+	if err != nil {
+		return err
+	}
 	server, err := psap.Listen(config)
 	if err != nil {
 		return exitError{exitFailed, fmt.Errorf("%w; choose another address with --listen", err)}
@@ -116,7 +129,7 @@ func (c *cli) servePSAP(cmd *cobra.Command, options psapOptions) error {
 		}
 		c.printEvent(stamp, event)
 	}
-	show(psap.Event{Time: time.Now(), Kind: psap.Ready, Peer: server.Addr().String()})
+	show(psap.Event{Time: time.Now(), Kind: psap.Ready, Peer: server.Addr().String(), Console: web.serve(server)})
 	for ended := 0; cmd.Context().Err() == nil && (options.calls <= 0 || ended < options.calls); {
 		select {
 		case <-cmd.Context().Done():

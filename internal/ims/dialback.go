@@ -75,6 +75,3 @@ func pathBack(req stack.Received) path {
 	}
 	return back
 }
-
-// ID returns the Call-ID.
-func (c *Call) ID() string { return c.callID }

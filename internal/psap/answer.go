@@ -20,7 +20,7 @@ func (s *Server) take(sip *ims.Call) {
 	s.mu.Unlock()
 	if closed {
 		sip.Hangup()
-		for range sip.Events() { //nolint:revive // only the end matters
+		for range sip.Events() { // the queue ends once it has been read
 		}
 	}
 }

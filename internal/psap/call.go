@@ -130,11 +130,7 @@ func (c *call) ended(end ims.Ended) {
 	if end.Response != nil && !c.callback {
 		c.reportAnswer(end.Response, "")
 	}
-	event := Event{Kind: Ended, Reason: end.Reason, Codec: c.codec}
-	if end.Audio.PacketsSent > 0 {
-		event.Audio = audioOf(end.Audio)
-	}
-	c.report(event)
+	c.report(Event{Kind: Ended, Reason: end.Reason, Codec: c.codec, Audio: audioOf(end.Audio)})
 	if !c.callback && c.behaviour.CallbackAfter > 0 {
 		c.callBackLater()
 	}

@@ -57,6 +57,23 @@ func (s *Server) Hangup(number int) error {
 	return err
 }
 
+// Progress is how a call stands that is not over.
+type Progress struct {
+	// Updates says that [Server.RequestMSD] can be used.
+	Updates bool
+	// Audio is nil until voice flows.
+	Audio *Audio
+}
+
+// Progress looks at a call that is not over.
+func (s *Server) Progress(number int) (Progress, error) {
+	c, err := s.liveCall(number)
+	if err != nil {
+		return Progress{}, err
+	}
+	return Progress{c.updates.Load(), audioOf(c.sip.Stats())}, nil
+}
+
 func (s *Server) liveCall(number int) (*call, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -22,7 +22,11 @@ type Audio struct {
 	Digits          string  `json:"dtmf,omitempty"`
 }
 
+// audioOf returns nil for a call that has had no voice.
 func audioOf(s media.Stats) *Audio {
+	if s.PacketsSent == 0 && s.PacketsReceived == 0 {
+		return nil
+	}
 	ms := func(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 	return &Audio{s.PacketsSent, s.PacketsReceived, s.PacketsLost, ms(s.Jitter), ms(s.RoundTrip), s.Heard.RMS, s.Digits}
 }

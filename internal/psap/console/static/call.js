@@ -1,0 +1,56 @@
+// An entry's heading and buttons, its voice and its findings.
+
+import { byId, html, redraw, setText } from "./dom.js";
+
+export function showCall(entry, now) {
+  setText(byId("title"), entry.title);
+  setText(byId("state"), entry.state);
+  byId("state").dataset.state = entry.state;
+  setText(byId("duration"), entry.call ? duration(entry.started, entry.ended ?? now) : "");
+
+  const parties = [["Vehicle", entry.from], ["Target", entry.target], ["From", entry.peer], ["Outcome", entry.outcome]];
+  redraw(byId("parties"), parties, () =>
+    parties.filter(([, value]) => value).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+
+  for (const id of ["actions", "call-column", "findings-card"]) byId(id).hidden = !entry.call;
+  // Unlike the disabled attribute, this lets a button keep the keyboard's focus.
+  byId("request-msd").ariaDisabled = !entry.can_request;
+  byId("hang-up").ariaDisabled = !entry.live;
+  byId("call-back").ariaDisabled = entry.live;
+
+  setText(byId("codec"), entry.audio ? `${entry.codec ?? ""}, echoed to the caller` : "");
+  redraw(byId("audio"), [entry.audio, entry.live], () =>
+    entry.audio ? voice(entry.audio) : html("p", { class: "empty" }, entry.live ? "No voice yet." : "This call had no voice."));
+}
+
+function duration(from, to) {
+  const seconds = Math.max(0, Math.floor((new Date(to) - new Date(from)) / 1000));
+  return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+}
+
+function voice(audio) {
+  const figure = (name, value, unit, alarming) =>
+    html("div", { class: alarming && "alarming" }, html("dt", {}, name), html("dd", {}, String(value), html("small", {}, unit)));
+  const lost = Math.max(0, audio.packets_lost);
+  const loss = (100 * lost) / (lost + audio.packets_received || 1);
+  const level = Math.round(20 * Math.log10(audio.heard_level));
+  return html("dl", { class: "figures" },
+    figure("Heard", audio.packets_received, "packets", audio.packets_received === 0 && audio.packets_sent > 50),
+    figure("Sent", audio.packets_sent, "packets"),
+    figure("Lost", loss.toFixed(1), "%", loss >= 3),
+    figure("Jitter", audio.jitter_ms.toFixed(1), "ms"),
+    audio.round_trip_ms ? figure("Round trip", audio.round_trip_ms.toFixed(1), "ms") : figure("Round trip", "–", ""),
+    level > -90 ? figure("Mean level", String(level).replace("-", "−"), "dBFS") : figure("Mean level", "silent", ""),
+    audio.dtmf && figure("DTMF", audio.dtmf, ""));
+}
+
+export function showFindings({ findings }) {
+  redraw(byId("findings"), findings, () => {
+    if (findings.length === 0) return html("p", { class: "clean" }, "Nothing found in the vehicle’s messages.");
+    return html("ul", { class: "findings" }, findings.map((finding) =>
+      html("li", {},
+        html("span", { class: `tag ${finding.severity}` }, finding.severity),
+        html("p", {}, finding.text),
+        html("p", { class: "clause" }, `${finding.clause} · in ${finding.in}`))));
+  });
+}
