@@ -180,6 +180,24 @@ func TestTrafficIsProtected(t *testing.T) {
 	})
 }
 
+// The "port unreachable" for a port that a crash has closed quotes the decrypted datagram.
+func TestICMPErrorsAreProtected(t *testing.T) {
+	inBothFamilies(t, func(t *testing.T, d deal) {
+		ue, pcscf := linked(t, d)
+		set := d.as(secagree.UE)
+		ue.protect(set)
+		pcscf.protect(d.as(secagree.PCSCF))
+		in, back := set.In[1], set.Out[1]
+		require.Equal(t, in.To, back.From)
+
+		sender := pcscf.enter().udp(in.From)
+		_, err := sender.WriteToUDPAddrPort([]byte("a secret"), in.To)
+		require.NoError(t, errors.Join(err, sender.Close()))
+		sendUDP(pcscf, ue, set.In[0]) // once this has arrived, so has the secret
+		assert.EqualValues(t, 1, ue.packets(back))
+	})
+}
+
 func TestReauthentication(t *testing.T) {
 	inBothFamilies(t, func(t *testing.T, old deal) {
 		next := old.renewed()

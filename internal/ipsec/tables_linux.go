@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
 
@@ -31,8 +32,8 @@ type xfrm struct{}
 
 func (xfrm) addState(s *netlink.XfrmState) error      { return netlink.XfrmStateAdd(s) }
 func (xfrm) deleteState(s *netlink.XfrmState) error   { return netlink.XfrmStateDel(s) }
-func (xfrm) addPolicy(p *netlink.XfrmPolicy) error    { return netlink.XfrmPolicyAdd(p) }
-func (xfrm) updatePolicy(p *netlink.XfrmPolicy) error { return netlink.XfrmPolicyUpdate(p) }
+func (xfrm) addPolicy(p *netlink.XfrmPolicy) error    { return putPolicy(nl.XFRM_MSG_NEWPOLICY, p) }
+func (xfrm) updatePolicy(p *netlink.XfrmPolicy) error { return putPolicy(nl.XFRM_MSG_UPDPOLICY, p) }
 func (xfrm) deletePolicy(p *netlink.XfrmPolicy) error { return netlink.XfrmPolicyDel(p) }
 
 func (xfrm) getState(s *netlink.XfrmState) (*netlink.XfrmState, error) {
