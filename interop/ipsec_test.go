@@ -42,16 +42,18 @@ func TestIPsec(t *testing.T) {
 }
 
 func assertProtected(t *testing.T, packets lab.Packets, transport string) {
-	require.Empty(t, packets.Faults())
 	var protected, bare lab.Packets
 	for _, packet := range packets {
 		if len(packet.All("esp")) == 0 {
 			bare = append(bare, packet)
 			continue
 		}
-		protected = append(protected, packet)
 		require.Equal(t, "1", packet.First("esp.icv_good").Text, "the ICV of frame %s", packet.First("frame.number").Text)
+		if len(packet.All("icmp")) == 0 { // the errors after the kill quote a cut-off message
+			protected = append(protected, packet)
+		}
 	}
+	assert.Empty(t, append(protected.Faults(), bare.Faults()...))
 
 	// Three starts and an emergency make four registrations. Each shows its first two messages alone.
 	assert.Equal(t, slices.Repeat([]string{"> REGISTER", "< 401 REGISTER"}, 4), bare.SIP().Flow(guestPCSCF+":5060"))
@@ -81,7 +83,11 @@ func assertProtected(t *testing.T, packets lab.Packets, transport string) {
 // decrypt reads a capture with the keys of every challenge in it. The challenge of a
 // re-authentication is itself encrypted, so each reading may bring the keys for another.
 func decrypt(t *testing.T, l *lab.Lab, file string) lab.Packets {
-	options := []string{"-o", "esp.enable_encryption_decode:TRUE", "-o", "esp.enable_authentication_check:TRUE"}
+	options := []string{
+		"-o", "esp.enable_encryption_decode:TRUE", "-o", "esp.enable_authentication_check:TRUE",
+		// The protected ports are random, and tshark knows some as other protocols'.
+		"-d", "udp.port==32768-60999,sip", "-d", "tcp.port==32768-60999,sip",
+	}
 	for known := 0; ; {
 		packets := l.Dissect(file, options...)
 		sip := packets.SIP()
