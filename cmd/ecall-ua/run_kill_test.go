@@ -17,6 +17,7 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/api"
 	"github.com/ecall-ua/ecall-ua/internal/journal"
 	"github.com/ecall-ua/ecall-ua/internal/psap"
+	"github.com/ecall-ua/ecall-ua/internal/qemutest"
 	"github.com/ecall-ua/ecall-ua/msdbody"
 	"github.com/ecall-ua/ecall-ua/ua"
 )
@@ -38,6 +39,7 @@ type sidecarKill struct {
 
 // Every check holds wherever a kill lands, so a slow machine only moves the points.
 func TestKilledAtAHundredPoints(t *testing.T) {
+	qemutest.SkipSelfStart(t)
 	points := []sidecarKill{
 		{early: true, after: "request"}, {early: true, after: "state calling"}, {early: true, after: "psap_invite"},
 		{after: "accepted"}, {after: "psap_invite"}, {after: "connected"}, {after: "msd acknowledged"},

@@ -20,6 +20,7 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/api"
 	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/psap"
+	"github.com/ecall-ua/ecall-ua/internal/qemutest"
 	"github.com/ecall-ua/ecall-ua/msdbody"
 )
 
@@ -107,6 +108,7 @@ func (u *sidecarUnit) psap(behaviour psap.Behaviour) (flag string, stop func()) 
 
 // command is a real process of the sidecar, which has not been started.
 func (u *sidecarUnit) command(args ...string) *exec.Cmd {
+	qemutest.SkipSelfStart(u.t)
 	self, err := os.Executable()
 	require.NoError(u.t, err)
 	ctx, cancel := context.WithTimeout(u.t.Context(), 2*sidecarPatience)

@@ -197,6 +197,9 @@ func TestPortThatIsHeldIsLeftAlone(t *testing.T) {
 	require.NoError(t, err)
 	defer master.Close()
 	defer port.Close()
+	if _, err := unix.IoctlGetUint32(int(port.Fd()), unix.TIOCGEXCL); err != nil {
+		t.Skipf("TIOCGEXCL is not known here, as under qemu-user: %v", err)
+	}
 	assert.False(t, held(port.Name()))
 	require.NoError(t, unix.IoctlSetInt(int(port.Fd()), unix.TIOCEXCL, 0))
 	text := report(t, unit(t, "modem.device="+port.Name()+"?baud=9600", "gnss.source="+port.Name()))

@@ -18,6 +18,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
+
+	"github.com/ecall-ua/ecall-ua/internal/qemutest"
 )
 
 func quiet() *slog.Logger { return slog.New(slog.DiscardHandler) }
@@ -221,6 +223,7 @@ func TestMain(m *testing.M) {
 }
 
 func TestKilledWriter(t *testing.T) {
+	qemutest.SkipSelfStart(t)
 	dir := t.TempDir()
 	saveIn(t, dir, numbered(0))
 	random := rand.New(rand.NewPCG(1, 2))
@@ -229,10 +232,7 @@ func TestKilledWriter(t *testing.T) {
 		child.Env = append(os.Environ(), writerDir+"="+dir)
 		out, err := child.StdoutPipe()
 		require.NoError(t, err)
-		if err = child.Start(); errors.Is(err, unix.ENOEXEC) {
-			t.Skipf("this binary cannot start itself, as under qemu-user: %v", err)
-		}
-		require.NoError(t, err)
+		require.NoError(t, child.Start())
 
 		// The kill comes after a few saves, and a share of the time that the last of them took.
 		lines, durable, last := bufio.NewScanner(out), 0, time.Now()
