@@ -105,6 +105,7 @@ func TestAsteriskURNRemedy(t *testing.T) {
 		kamailio             []string
 	}{
 		{"silence", lab.PSAP, "no response", nil},
+		{"silence behind Kamailio", lab.PCSCF, "only 100 Trying", nil},
 		{"416 for the URN in To", lab.PCSCF, "416", []string{"$du = PSAP;", `$ru = "` + psapURI + `";`}},
 	} {
 		t.Run(c.name, func(t *testing.T) {

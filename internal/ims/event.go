@@ -38,7 +38,8 @@ type Ended struct {
 	Reason string
 	// Response is the final response behind a call that Failed, if there was one.
 	Response *sipmsg.Message
-	// Silent says that it Failed because no server said anything at all.
+	// Silent says that it Failed because no server said more than 100 Trying, which a proxy
+	// sends whatever becomes of the request.
 	Silent bool
 	Audio  media.Stats
 }

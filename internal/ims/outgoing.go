@@ -220,16 +220,16 @@ func (o *outgoing) exhausted() {
 }
 
 func (o *outgoing) timedOut() {
-	const noResponse = "no response"
-	reason := "no address for the P-CSCF"
+	const noAddress = "no address for the P-CSCF"
+	reason := noAddress
 	switch {
 	case slices.ContainsFunc(o.branches, func(b *branch) bool { return !b.dead && b.tx != nil && b.tx.Heard() }):
 		reason = "only 100 Trying"
 	case slices.ContainsFunc(o.branches, func(b *branch) bool { return !b.dead }):
-		reason = noResponse
+		reason = "no response"
 	}
 	o.troubles = append(o.troubles, fmt.Sprintf("%s within %s", reason, o.Timeout))
-	o.end(Ended{Reason: strings.Join(o.troubles, "; "), Response: o.refusal, Silent: reason == noResponse})
+	o.end(Ended{Reason: strings.Join(o.troubles, "; "), Response: o.refusal, Silent: reason != noAddress})
 }
 
 func (o *outgoing) abandonAllBut(winner *branch) {
