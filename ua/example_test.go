@@ -35,7 +35,7 @@ func Example() {
 		Position: ua.FixedPosition{Latitude: 48.137, Longitude: 11.575, Trusted: true},
 	})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer agent.Close()
 
@@ -51,7 +51,7 @@ func ExampleAgent_Standby() {
 
 	agent, err := ua.New(ua.Config{IMS: ua.IMS{PCSCF: []string{pcscf}}})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer agent.Close()
 	events := agent.Events(context.Background())

@@ -83,6 +83,9 @@ func (inc *Incident) run() {
 	defer inc.releaseBearer()
 	redial := redialler{inc: inc}
 	last, adopted := inc.adopt()
+	if adopted && last.fate == failed { // the other domain has not had its turn
+		inc.avoid, adopted = domain.CS, false
+	}
 	if !adopted {
 		last = inc.round(inc.order.triggered.Add(modemWait))
 	}

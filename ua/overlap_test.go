@@ -92,6 +92,23 @@ func TestCallbackThatIsNeverHeardDoesNotEndTheRedials(t *testing.T) {
 	})
 }
 
+func TestAdoptedCallThatFailsLeadsToIMS(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		dir, peer := r.TempDir(), r.peer()
+		sim := r.modem(modemsim.Config{}, modemsim.FarEnd{Outcome: modemsim.NoAnswer, After: 10 * time.Second})
+		r.config.Policy = PolicyCSFirst
+		r.standby(dir)
+		r.crash()
+		time.Sleep(2 * time.Second)
+		r.stop()
+		require.NoError(r, r.config.Modem.(io.Closer).Close())
+		r.drive()
+		r.standby(dir)
+		r.answer(peer)
+		assert.Len(r, sim.Dials(), 1)
+	})
+}
+
 func TestCallbackFromBeforeARestartDoesNotBlockANewCrash(t *testing.T) {
 	inVehicle(t, func(r *rig) {
 		dir, sim := r.TempDir(), r.modem(modemsim.Config{}, modemsim.FarEnd{Talk: 5 * time.Second})

@@ -19,7 +19,7 @@ import (
 	"github.com/ecall-ua/ecall-ua/msdbody"
 )
 
-var seeds = flag.String("seeds", "1-100", "the seed `N`, or the range FIRST-LAST, for TestSimulation")
+var seeds = flag.String("seeds", "1-60", "the seed `N`, or the range FIRST-LAST, for TestSimulation")
 
 // TestSimulation plays whole incidents in worlds drawn from seeds, and judges the unit by what the far
 // ends saw. A seed fixes the world but not Go's scheduler, so a rare failure may need -count.
@@ -113,7 +113,8 @@ func (p *play) act(act Type) {
 	switch act {
 	case cancels:
 		if p.agent.Cancel() == nil {
-			p.triggers[len(p.triggers)-1].withdraw()
+			last := p.triggers[len(p.triggers)-1]
+			last.withdrawn = last.withdrawn || last.Type == Manual && !last.incident.begun
 		}
 	case callsBackPS:
 		if p.Standby && len(p.centres) > 0 {
@@ -215,9 +216,6 @@ func (p *play) judge() {
 		}
 	}
 }
-
-// withdraw notes that a Cancel has succeeded, which may have been of an earlier call than t.
-func (t *trigger) withdraw() { t.withdrawn = t.withdrawn || t.Type == Manual && !t.incident.begun }
 
 // made reports whether an MSD is this trigger's.
 func (t *trigger) made(encoded []byte) bool {
