@@ -106,7 +106,11 @@ func (m *Modem) dial(record Call) []string {
 
 	after, outcome := cmp.Or(c.farEnd.After, defaultAnswer), c.farEnd.Outcome
 	if outcome != Busy && outcome != NoCarrier {
-		m.later(c, after/2, func() { c.state = alerting })
+		m.later(c, after/2, func() {
+			if !c.Answered { // on a real clock, timers that are close together run in any order
+				c.state = alerting
+			}
+		})
 	}
 	m.later(c, after, func() {
 		switch outcome {
