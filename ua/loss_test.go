@@ -40,6 +40,9 @@ func fragments(payload, mtu int) int {
 // TestMSDArrivesInTimeOnALossyLink holds the 4 s of TS 22.101 against 10 % loss of each IP packet and a
 // round trip of 200 ms, for an unregistered call over UDP.
 func TestMSDArrivesInTimeOnALossyLink(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under emulation")
+	}
 	const calls, loss, oneWay, limit = 1000, 0.1, 100 * time.Millisecond, 4 * time.Second
 	for _, mtu := range []int{1500, 1280} {
 		inVehicle(t, func(r *rig) {

@@ -29,6 +29,9 @@ func TestSimulation(t *testing.T) {
 	var first, last uint64
 	n, _ := fmt.Sscanf(*seeds, "%d-%d", &first, &last)
 	require.NotZero(t, n, "-seeds takes N or FIRST-LAST")
+	if testing.Short() { // which is for emulation
+		last = min(last, first+9)
+	}
 	for seed := first; seed <= max(first, last); seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()

@@ -76,6 +76,9 @@ func TestBadREGISTER(t *testing.T) {
 }
 
 func TestBindingsAreBounded(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under emulation")
+	}
 	run(t, registrar.Config{}, func(l *lab) {
 		car := newTerminal(l)
 		for n := range 1000 {
