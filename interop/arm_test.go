@@ -1,0 +1,34 @@
+//go:build interop
+
+package interop
+
+import (
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+// The unit tests and the demo run under qemu-user, with Debian's libraries for that processor.
+func TestARM(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ name, goarch, debian, qemu, loader string }{
+		{"arm64", "arm64", "arm64", "qemu-aarch64-static", "/lib/ld-linux-aarch64.so.1"},
+		{"armv7", "arm", "armhf", "qemu-arm-static", "/lib/ld-linux-armhf.so.3"},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			w := newWorkshop(t)
+			w.Peer("qemu-user")
+			arch, libraries := "GOARCH="+c.goarch, "QEMU_LD_PREFIX="+filepath.Join(w.roots, c.debian)
+
+			w.build(w.checkout, arch, "packaging/build", w.Path("ecall-ua"))
+			assert.Contains(t, w.run(libraries, c.qemu, "ecall-ua", "--version"), "linux/"+c.goarch+")")
+			w.assertDemo("AMR-WB", libraries, c.qemu, "ecall-ua")
+
+			// With the flags of packaging/build, only the tests themselves are left to compile.
+			results := w.build(w.checkout, arch, "GOARM=7", libraries, "go", "test", "-short", "-timeout=5m", "-vet=off", "-exec", c.qemu,
+				"-trimpath", "-buildvcs=false", "-ldflags=-s -w -I "+c.loader, "./...")
+			assert.Regexp(t, `(?m)^ok\s+`+module+`/msdbody\s`, results)
+		})
+	}
+}
