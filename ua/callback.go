@@ -70,7 +70,7 @@ func (inc *Incident) holdLocked() {
 		if inc.voice == nil {
 			return time.Now().UnixNano() // the modem tells us at once when its call ends
 		}
-		return inc.voice.Heard()
+		return inc.voice.Stats().PacketsReceived
 	}
 	before := heard()
 	time.AfterFunc(signOfLife, func() {

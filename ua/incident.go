@@ -18,11 +18,13 @@ type Incident struct {
 	cancel context.CancelCauseFunc
 	done   chan struct{}
 	hurry  chan struct{} // ends the wait of a manual eCall
+	relief chan struct{} // closed once an eCall waits, which will do the redialling
 	caller chan caller   // holds a callback that waits for the present attempt to end
 
 	// The agent's lock guards these.
 	kind        dialplan.Kind
 	cancellable bool // T1 is running
+	relieved    bool
 	begun       bool // attempts are being made
 	underWay    bool // the first has gone out
 	talking     bool
@@ -49,7 +51,7 @@ type Incident struct {
 }
 
 func (a *Agent) newIncident(o *order) *Incident {
-	inc := &Incident{agent: a, done: make(chan struct{}), hurry: make(chan struct{}, 1), caller: make(chan caller, 1)}
+	inc := &Incident{agent: a, done: make(chan struct{}), hurry: make(chan struct{}, 1), relief: make(chan struct{}), caller: make(chan caller, 1)}
 	inc.ctx, inc.cancel = context.WithCancelCause(a.ctx)
 	inc.take(o)
 	return inc
@@ -64,6 +66,13 @@ func (inc *Incident) take(o *order) {
 	case o.call.MSD:
 		inc.msd = inc.agent.newMSDSource(o)
 	}
+}
+
+// Kind says what the request has turned out to be. An incident of [KindBarred] is already over.
+func (inc *Incident) Kind() Kind {
+	inc.agent.mu.Lock()
+	defer inc.agent.mu.Unlock()
+	return Kind(inc.kind)
 }
 
 // Hangup ends the incident, whatever it is doing. It does not wait.
@@ -123,6 +132,9 @@ func (inc *Incident) begin() bool {
 	}
 	defer a.mu.Unlock()
 	inc.cancellable, inc.begun = false, inc.ctx.Err() == nil
+	if inc.begun && inc.order.recovered == nil {
+		a.dequeueLocked(inc)
+	}
 	a.reconcileLocked()
 	return inc.begun
 }

@@ -62,7 +62,7 @@ func (a *Agent) recordLocked(inc *Incident) {
 			record.Type = journal.Automatic
 		}
 	}
-	if o.recovered != nil {
+	if record.Queued = len(a.queue) > 1; o.recovered != nil {
 		record = o.recovered
 	}
 	s.withdraw(inc.record) // a manual trigger's, if this is the automatic one that takes it over
@@ -89,6 +89,14 @@ func (a *Agent) updateRecordLocked(inc *Incident) <-chan struct{} {
 		record.MSD, record.GivenMSD = inc.msd.encoded, inc.msd.given
 	}
 	return a.saveLocked()
+}
+
+// dequeueLocked writes down that the line is now the incident's own.
+func (a *Agent) dequeueLocked(inc *Incident) {
+	if inc.record != nil && inc.record.Queued {
+		inc.record.Queued = false
+		a.saveLocked()
+	}
 }
 
 // concludeLocked opens the windows that an incident has earned, and marks it as finished. For one that

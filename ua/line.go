@@ -72,6 +72,9 @@ func (a *Agent) start(ctx context.Context, o *order) (*Incident, error) {
 	}
 	if inc.cancellable = o.Type == Manual && a.cfg.Timers.Cancel > 0 && o.recovered == nil; displace {
 		a.line.cancel(errDisplaced)
+	} else if a.line != nil && !inc.cancellable && !a.line.relieved {
+		a.line.relieved = true
+		close(a.line.relief)
 	}
 	a.launchLocked(inc, inc.run)
 	a.recordLocked(inc)

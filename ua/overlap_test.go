@@ -62,16 +62,13 @@ func TestCallbackReachesADialledEmergencyThatAnECallWaitsBehind(t *testing.T) {
 		r.config.Timers.Redial = time.Minute
 		r.standby("")
 		r.start(Request{Type: Dial, Number: "112"})
-		peer.Expect("INVITE").Reply(480)
-		peer.Expect("ACK")
+		invite := peer.Expect("INVITE")
 		r.crash()
 		call := r.ring(peer)
-		ok := peer.Next()
-		if ok.Status == 180 {
-			ok = peer.Next()
-		}
-		require.Equal(r, 200, ok.Status)
-		call.Answered(ok)
+		peer.Expect("180")
+		invite.Reply(480)
+		peer.Expect("ACK")
+		call.Answered(peer.Expect("200"))
 		r.clear(peer, call)
 		assert.EqualValues(r, "urn:service:sos.ecall.automatic", peer.Expect("INVITE").URI)
 	})

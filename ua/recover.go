@@ -88,12 +88,19 @@ func (inc *Incident) adopt() (outcome, bool) {
 	case <-time.After(2 * modemWait):
 	}
 	call := inc.agent.survivingCall()
-	if call == nil {
-		return outcome{}, false
+	var last outcome
+	if call != nil {
+		defer inc.switchAudio()()
+		inc.mark(func() { inc.underWay = true })
+		last = inc.settle(domain.CS, inc.follow(call))
 	}
-	defer inc.switchAudio()()
-	inc.mark(func() { inc.underWay = true })
-	return inc.settle(domain.CS, inc.follow(call)), true
+	// The call of an incident that was still waiting for its turn is the one that it waited for.
+	own := !inc.order.recovered.Queued
+	if !own && inc.ctx.Err() == nil {
+		inc.result.Answered = false
+		inc.mark(func() { inc.agent.dequeueLocked(inc) })
+	}
+	return last, call != nil && own
 }
 
 func (a *Agent) survivingCall() cellular.Call {

@@ -97,6 +97,8 @@ func (r *redialler) sleep(d time.Duration, early func() bool) bool {
 			if early != nil && early() {
 				return true
 			}
+		case <-r.inc.relief:
+			return len(r.inc.caller) > 0 // a callback is still answered
 		case <-r.inc.ctx.Done():
 			return false
 		}

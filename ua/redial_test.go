@@ -153,3 +153,17 @@ func TestNoCoverage(t *testing.T) {
 		})
 	})
 }
+
+func TestECallDoesNotWaitForADialledCallsRedials(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		r.config.Timers.Redial = 2 * time.Minute
+		peer := r.peer()
+		r.start(Request{Type: Dial, Number: "112"})
+		invite := peer.Expect("INVITE")
+		r.crash()
+		invite.Reply(480)
+		peer.Expect("ACK")
+		assert.EqualValues(r, "urn:service:sos.ecall.automatic", peer.Expect("INVITE").URI)
+		assert.Zero(r, r.elapsed())
+	})
+}

@@ -558,3 +558,23 @@ func TestBrokenStoreNeverStopsACall(t *testing.T) {
 		})
 	}
 }
+
+func TestECallThatWaitedBehindTheModemsCallIsDialledAfterARestart(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		r.config.Policy = PolicyCSOnly
+		dir, sim := r.TempDir(), r.modem(modemsim.Config{}, modemsim.FarEnd{Talk: time.Minute})
+		r.standby(dir)
+		r.start(Request{Type: Dial, Number: "112"})
+		time.Sleep(10 * time.Second)
+		r.crash()
+		r.stop()
+		require.NoError(r, r.config.Modem.(ATModem).Close())
+
+		r.drive()
+		r.standby(dir)
+		time.Sleep(40 * time.Second)
+		assert.Equal(r, []string{"ATD112;"}, sim.Dials())
+		time.Sleep(20 * time.Second)
+		assert.Equal(r, []string{"ATD112;", "AT+CECALL=3"}, sim.Dials())
+	})
+}

@@ -40,11 +40,8 @@ func (s *Server) start(w http.ResponseWriter, r *http.Request, req ua.Request, f
 	case err != nil:
 		return invalid(field, err)
 	}
-	// An eCall is never barred. Any other call that is, is over by now, so Wait does not wait.
-	if eCall := req.Type == ua.Automatic || req.Type == ua.Manual; !eCall && s.agent.Status().Kind == "" {
-		if result := incident.Wait(); result.Kind == ua.KindBarred {
-			return refuse(http.StatusForbidden, "%s", result.Reason)
-		}
+	if incident.Kind() == ua.KindBarred {
+		return refuse(http.StatusForbidden, "%s", incident.Wait().Reason)
 	}
 	<-incident.Stored()
 	reply(w, http.StatusAccepted, s.agent.Status())

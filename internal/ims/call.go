@@ -66,12 +66,15 @@ func (c *Call) Settled() <-chan struct{} { return c.settled }
 // Hangup ends the call in whatever way its state needs. It does not wait for the peer.
 func (c *Call) Hangup() { c.post(c.shutdown) }
 
-// Heard counts the RTP packets that the peer has sent so far. It never waits for the loop.
-func (c *Call) Heard() int64 {
+// ID returns the Call-ID.
+func (c *Call) ID() string { return c.callID }
+
+// Stats returns the figures of the call's voice so far. It never waits for the loop.
+func (c *Call) Stats() media.Stats {
 	if session := c.voiced.Load(); session != nil {
-		return session.Stats().PacketsReceived
+		return session.Stats()
 	}
-	return 0
+	return media.Stats{}
 }
 
 // SendDTMF sends digits to the peer of a connected call.

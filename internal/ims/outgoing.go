@@ -27,6 +27,11 @@ type Invitation struct {
 	Backoff *Backoff
 	// Binding, if set, is the registration to call over. It replaces Servers and the identity.
 	Binding *Binding
+	// ReplyTo, if set, replaces Servers: the call goes to the sender of that REGISTER or INVITE, by
+	// the way that it came.
+	ReplyTo *stack.Received
+	// Fields are set in the INVITE.
+	Fields sipmsg.Header
 	// Media gives the audio and the RTP timeout.
 	Media media.Config
 	// Timeout bounds the wait for an 18x or a final response (emerg-request, TS 24.229 7.8), and
@@ -78,11 +83,15 @@ func (o *outgoing) start() {
 		loop: o.loop, deadline: time.Now().Add(o.Timeout), try: o.try, exhausted: o.exhausted, skip: o.Skip,
 		note: func(err error) { o.troubles = append(o.troubles, err.Error()) },
 	}
-	if o.Binding != nil {
+	switch {
+	case o.Binding != nil:
 		o.open(&branch{server: o.Binding.path, auth: o.ep.newAuth()}, true)
-		return
+	case o.ReplyTo != nil:
+		o.Direct = true
+		o.open(&branch{server: pathBack(*o.ReplyTo), auth: o.ep.newAuth()}, false)
+	default:
+		o.hunt.start(o.Servers)
 	}
-	o.hunt.start(o.Servers)
 }
 
 // entered keeps the timers and branches in step with the call's state.
@@ -163,6 +172,9 @@ func (o *outgoing) compose(b *branch, flow *stack.Flow) *sipmsg.Message {
 	req := invite.Message()
 	req.Header.Set("From", req.Header.Get("From")+";tag="+o.tag)
 	o.session.offer(req)
+	for _, f := range o.Fields {
+		req.Header.Set(f.Name, f.Value)
+	}
 	o.envelop(req, flow, route, o.seq)
 	req.Header = append(req.Header, flow.Fields()...)
 	b.auth.Authorize(req)

@@ -1,11 +1,15 @@
 package ims
 
 import (
+	"cmp"
+	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
+	"github.com/ecall-ua/ecall-ua/sipmsg"
 )
 
 // dialer opens flows over protected ports.
@@ -17,6 +21,7 @@ type dialer interface {
 type path struct {
 	resolve.Server
 	protected dialer
+	open      *stack.Flow // a connection that the server has opened to us
 }
 
 func pathOf(flow *stack.Flow, name string) path {
@@ -35,6 +40,10 @@ func (p path) over(transport resolve.Transport) path {
 // connect opens a flow that lives as long as the loop needs it, and hands it to then.
 func (l *loop) connect(server path, timeout time.Duration, then func(*stack.Flow, error)) {
 	l.trust(server.Addr.Addr())
+	if server.open != nil && server.open.Usable() {
+		then(server.open, nil)
+		return
+	}
 	var flow *stack.Flow
 	var err error
 	if server.protected != nil {
@@ -64,4 +73,31 @@ func (l *loop) closeFlows() {
 		flow.Close()
 	}
 	l.flows = nil
+}
+
+// pathBack leads to the hop that a request came from. That hop may name the port and transport on
+// which it listens, but never another host: behind a NAT its own idea of its address is wrong.
+func pathBack(req stack.Received) path {
+	back := pathOf(req.Flow, "")
+	if flow := req.Flow; flow.Accepted() && flow.Guard() == nil && flow.Err() == nil {
+		back.open = flow // the peer may have no other way in
+		return back
+	}
+	hops := slices.Concat(req.Header.List("Path"), req.Header.List("Record-Route"))
+	if len(req.Header.List("Via")) == 1 {
+		hops = req.Header.List("Contact")
+	}
+	if len(hops) == 0 || back.protected != nil {
+		return back
+	}
+	hop, _ := sipmsg.SplitAddress(hops[0])
+	target, _ := HostOf(hop)
+	if addr, err := netip.ParseAddr(target.Host); err != nil || addr != back.Addr.Addr().WithZone("") {
+		return back
+	}
+	back.Addr = netip.AddrPortFrom(back.Addr.Addr(), cmp.Or(target.Port, 5060))
+	if _, params := splitSIP(hop); back.Transport == resolve.TCP && !strings.EqualFold(params["transport"], "tcp") {
+		back.Transport = resolve.UDP // TCP was only for the request's size
+	}
+	return back
 }

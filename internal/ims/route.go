@@ -64,7 +64,7 @@ func (l *loop) sendInDialog(d *dialog, content *sipmsg.Message, done func(*sipms
 // route hands then the flow to the dialog's next hop. Callers are served in order, so that an ACK
 // goes before its BYE.
 func (l *loop) route(d *dialog, then func(*stack.Flow, error)) {
-	if len(d.awaiting) == 0 && d.flow != nil && d.flow.Err() == nil {
+	if len(d.awaiting) == 0 && d.flow != nil && d.flow.Usable() {
 		then(d.flow, nil)
 		return
 	}
@@ -80,7 +80,7 @@ func (l *loop) route(d *dialog, then func(*stack.Flow, error)) {
 	}
 	// The INVITE's path has worked, so it serves whenever the next hop cannot be reached.
 	asBefore := func() {
-		if d.first.Err() == nil && (d.first.Guard() == nil || d.first.Accepted()) {
+		if d.first.Usable() && (d.first.Guard() == nil || d.first.Accepted()) {
 			found(d.first, nil)
 		} else {
 			l.connect(d.origin, connectWait, found)

@@ -38,6 +38,7 @@ type Incident struct {
 	MSD      []byte `json:"msd,omitempty"`       // the last that was encoded
 	GivenMSD bool   `json:"given_msd,omitempty"` // the caller supplied the bytes
 
+	Queued     bool `json:"queued,omitempty"` // it still waits behind another call
 	Finished   bool `json:"finished,omitempty"`
 	Delivered  bool `json:"delivered,omitempty"`  // the MSD was acknowledged
 	Recoveries int  `json:"recoveries,omitempty"` // how often it was taken up again after a restart

@@ -46,10 +46,11 @@ func (s *Server) CallBack(number int) (int, error) {
 	}
 	c := s.newCallLocked(earlier.invite)
 	c.callback = true
-	sip := s.endpoint.DialBack(to.Register, ims.Invitation{
+	sip := s.endpoint.Dial(ims.Invitation{
+		ReplyTo: &to.Register, Fields: fields,
 		Invite: sipmsg.Invite{Target: to.Contact, From: identity, Updates: true},
 		Media:  c.voice(), Timeout: responseWait, NoAnswer: ringWait,
-	}, fields)
+	})
 	s.startLocked(c, sip, func() {
 		c.report(Event{Kind: CalledBack, Of: number, Target: string(to.Contact), From: string(to.Identity), Reason: where})
 	})

@@ -86,6 +86,10 @@ func (r *reader) fetch(ctx context.Context, f file) (cellular.Content, error) {
 		if f.address().Directory != cellular.ISIM { // an ISIM can be locked by itself
 			r.stopped = err
 		}
+		if r.State != Present && r.stopped != nil { // an empty slot, not a fault of this file
+			r.Warnings = append(r.Warnings, r.source+"only emergency calls are possible: "+err.Error())
+			return cellular.Content{}, err
+		}
 	case ctx.Err() != nil:
 		r.stopped, r.Incomplete = ctx.Err(), true
 	case !errors.Is(err, errUnreadable):

@@ -2,6 +2,7 @@ package stack
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -33,8 +34,10 @@ type Flow struct {
 	shared   bool // it is its Pair's to close
 
 	// Of a flow between protected ports.
-	guard  *Guard
-	fields sipmsg.Header
+	guard     *Guard
+	pair      *Pair
+	heardFrom netip.AddrPort // of a datagram that is answered on another port
+	fields    sipmsg.Header
 }
 
 func (s *Stack) newFlow(transport resolve.Transport, local, remote netip.AddrPort) *Flow {
@@ -48,6 +51,10 @@ func (s *Stack) newFlow(transport resolve.Transport, local, remote netip.AddrPor
 
 // Guard returns the protected ports that the flow runs between, or nil.
 func (f *Flow) Guard() *Guard { return f.guard }
+
+// Usable reports whether a new request may go out on the flow: it has not failed, and no newer
+// security associations have taken the place of its own.
+func (f *Flow) Usable() bool { return f.Err() == nil && (f.pair == nil || f.pair.inUse()) }
 
 // Fields returns what every request on a protected flow must carry.
 func (f *Flow) Fields() sipmsg.Header { return f.fields }
@@ -99,7 +106,7 @@ func (f *Flow) observe(raw []byte, sent bool) {
 	} else if sent {
 		local = netip.AddrPortFrom(local.Addr(), f.socket.addr.Port())
 	}
-	packet := netio.Packet{Time: time.Now(), From: f.Remote, To: local, Protocol: string(f.Transport), Sent: sent, Payload: raw}
+	packet := netio.Packet{Time: time.Now(), From: cmp.Or(f.heardFrom, f.Remote), To: local, Protocol: string(f.Transport), Sent: sent, Payload: raw}
 	if sent {
 		packet.From, packet.To = local, f.Remote
 	}

@@ -103,6 +103,12 @@ func (p *Pair) Promote() {
 	}
 }
 
+func (p *Pair) inUse() bool {
+	p.guard.mu.Lock()
+	defer p.guard.mu.Unlock()
+	return slices.Index(p.guard.pairs, p) == 0
+}
+
 // Dial returns a flow to the peer's server port.
 func (p *Pair) Dial(transport resolve.Transport, timeout time.Duration) (*Flow, error) {
 	p.guard.mu.Lock()
@@ -124,7 +130,7 @@ func (p *Pair) Dial(transport resolve.Transport, timeout time.Duration) (*Flow, 
 
 func (p *Pair) flowLocked(transport resolve.Transport) *Flow {
 	flow := p.guard.stack.newFlow(transport, p.guard.server.addr, p.peerServer)
-	flow.guard, flow.fields = p.guard, p.fields
+	flow.guard, flow.pair, flow.fields = p.guard, p, p.fields
 	return flow
 }
 
@@ -155,7 +161,9 @@ func (g *Guard) datagram(sock *socket, from netip.AddrPort) *Flow {
 	// The newest pair first: a peer may keep its client port from one to the next.
 	for _, p := range slices.Backward(g.pairs) {
 		if sock == g.server && from == p.peerClient || sock == p.client && from == p.peerServer {
-			return p.client.adopt(p.flowLocked(resolve.UDP))
+			flow := p.flowLocked(resolve.UDP)
+			flow.heardFrom = from
+			return p.client.adopt(flow)
 		}
 	}
 	return nil
@@ -167,7 +175,7 @@ func (g *Guard) connection(flow *Flow) bool {
 	defer g.mu.Unlock()
 	for _, p := range slices.Backward(g.pairs) {
 		if flow.Remote == p.peerClient {
-			flow.guard, flow.fields = g, p.fields
+			flow.guard, flow.pair, flow.fields = g, p, p.fields
 			p.accepted = append(slices.DeleteFunc(p.accepted, func(f *Flow) bool { return f.Err() != nil }), flow)
 			return true
 		}

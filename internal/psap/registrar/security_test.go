@@ -135,9 +135,11 @@ func TestReauthenticationRenewsTheAssociations(t *testing.T) {
 				v := protected(l, transport, &kernel{})
 				registration := v.Register(false)
 				v.Call(registration.Binding())
-				time.Sleep(140 * time.Second)
-				require.NoError(l, l.Server.RequestMSD(1))
-				assert.Len(l, l.Events(psap.GotMSD), 2, "the call has moved to the new set")
+				for i, pause := range []time.Duration{55 * time.Second, 85 * time.Second} { // while the old set lingers, and after
+					time.Sleep(pause)
+					require.NoError(l, l.Server.RequestMSD(1))
+					assert.Len(l, l.Events(psap.GotMSD), 2+i, "the call has moved to the new set")
+				}
 
 				sets := slices.Concat(at200.All()...)
 				require.Len(l, sets, 3, "one at each 200")
