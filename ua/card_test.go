@@ -217,3 +217,12 @@ func TestCardThatFailedIsReadAgain(t *testing.T) {
 		assert.Equal(r, KindEmergency, r.kindOf("144"))
 	})
 }
+
+func TestNetworksNumbersCountWhileTheCardCannotBeRead(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		status := modemsim.LTE()
+		status.EmergencyNumbers, status.EmergencyNumbersMCC = []cellular.EmergencyNumber{{Number: "133", Category: 1}}, status.Cell.MCC
+		r.modem(modemsim.Config{Card: r.card("ecall-and-normal"), Network: &status}).Inject(modemsim.Refuse("AT+CRSM"))
+		assert.Equal(r, []Kind{KindEmergency, KindEmergency, KindBarred}, []Kind{r.kindOf("133"), r.kindOf("999"), r.kindOf("134")})
+	})
+}

@@ -309,6 +309,24 @@ func TestRefusedBearerLeadsToTheModem(t *testing.T) {
 	})
 }
 
+func TestBearerThatNothingSpeaksForComesLast(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		r.config.IMS.PCSCF = nil
+		granted := cellular.Bearer{
+			Addresses: []netip.Prefix{netip.MustParsePrefix("192.0.2.1/24")}, PCSCF: []netip.Addr{netip.MustParseAddr("192.0.2.10")},
+		}
+		r.modem(modemsim.Config{Network: network("YY---"), Bearer: &granted}, modemsim.FarEnd{Outcome: modemsim.NoCarrier})
+		plan, err := r.boot().Plan(r.Context(), Request{Type: Automatic})
+		require.NoError(r, err)
+		assert.Equal(r, []Domain{CS}, plan.Domains)
+		assert.Contains(r, plan.Reason, "emergency bearer")
+
+		r.psap(psap.Behaviour{})
+		assert.True(r, r.briefly(Request{Type: Automatic}).Wait().MSDDelivered)
+		assert.Equal(r, []string{"attempt cs", "attempt ps"}, r.story(EventAttempt))
+	})
+}
+
 func TestFailingHookBlocksNeitherDomain(t *testing.T) {
 	for name, hook := range map[string]func(context.Context) error{
 		"fails":            func(context.Context) error { return errors.New("no such interface") },

@@ -119,18 +119,35 @@ func (a *Agent) consult(ctx context.Context, o *order, decide func(dialplan.Plan
 	}
 }
 
-// route orders the domains that are configured and that have a target.
-func (a *Agent) route(o *order, status cellular.Status) domain.Plan {
+// routing is the order of attempts.
+type routing struct {
+	domain.Plan
+	// gamble says that IMS follows although it is not configured: the modem might find a P-CSCF.
+	gamble bool
+}
+
+// route orders the domains that are configured and that have a target. The modem's emergency bearer
+// stands in for a P-CSCF if the network or the policy speaks for it. Otherwise it comes last, since a
+// bearer that never comes must not hold up the dial.
+func (a *Agent) route(o *order, status cellular.Status) routing {
 	servers, _ := a.servers(o)
-	_, hasBearer := a.cfg.Modem.(cellular.BearerOpener)
-	return domain.Select(domain.Input{
+	_, bearer := a.cfg.Modem.(cellular.BearerOpener)
+	bearer = bearer && len(servers) == 0 && o.call.Kind.IsEmergency()
+	promising := status.EmergencyOverIMS == cellular.Supported || a.cfg.ECallOverIMS == cellular.Supported ||
+		a.cfg.policy == domain.PSFirst || a.cfg.policy == domain.PSOnly
+	r := routing{gamble: bearer && !promising && a.cfg.policy != domain.CSOnly}
+	r.Plan = domain.Select(domain.Input{
 		Policy:         a.cfg.policy,
 		PlainEmergency: o.call.Kind == dialplan.Emergency,
-		HasPS:          o.call.IMS != "" && (len(servers) > 0 || hasBearer && o.call.Kind.IsEmergency()),
+		HasPS:          o.call.IMS != "" && (len(servers) > 0 || bearer && promising),
 		HasCS:          o.call.CS != "" && a.cfg.Modem != nil,
 		Status:         status,
 		ECallOverIMS:   a.cfg.ECallOverIMS,
 	})
+	if r.gamble {
+		r.Reason += " If that fails, the modem is asked for an emergency bearer and its P-CSCFs."
+	}
+	return r
 }
 
 // servers returns where an INVITE goes, as far as the settings and the request say.

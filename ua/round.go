@@ -32,6 +32,9 @@ const (
 func (inc *Incident) round(modemDeadline time.Time) outcome {
 	inc.status = inc.agent.status(modemDeadline)
 	route := inc.agent.route(inc.order, inc.status)
+	if route.gamble {
+		route.Domains = append(route.Domains, domain.PS)
+	}
 	if len(route.Domains) > 1 && route.Domains[0] == inc.avoid {
 		slices.Reverse(route.Domains)
 	}
@@ -60,7 +63,9 @@ func (inc *Incident) round(modemDeadline time.Time) outcome {
 		how.content = sdpAlone
 		last = inc.attempt(domain.PS, how)
 	}
-	if last.fate == failed {
+	if last.fate == failed && inc.result.MSDDelivered {
+		last.reason = "nobody was reached by voice: " + last.reason
+	} else if last.fate == failed {
 		last.reason = "nobody was reached: " + last.reason
 	}
 	return last

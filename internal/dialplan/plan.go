@@ -58,7 +58,13 @@ func (p Plan) identify(digits string) (uri.Source, uri.Category) {
 			numbers.Network[e.Number] |= uri.Category(e.Category)
 		}
 	}
-	return numbers.Identify(digits)
+	source, category := numbers.Identify(digits)
+	if source == uri.NotEmergency && p.Card.Incomplete {
+		// A card that could not be read may well be there, and its network's numbers count.
+		numbers.CardPresent = true
+		return numbers.Identify(digits)
+	}
+	return source, category
 }
 
 // mayReachPSAP is wider than identify, since it guards against an emergency call by accident:
