@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/domain"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
 )
 
@@ -43,6 +44,9 @@ func (inc *Incident) openBearer(needServers bool, deadline time.Time) error {
 		if err == nil && len(active.PCSCF) == 0 {
 			a.bearerHooks.run(func() { a.closeBearer(b) })
 			err = errors.New("the network named no P-CSCF")
+		}
+		if errors.Is(err, context.DeadlineExceeded) {
+			inc.avoid, err = domain.PS, errors.New("the modem did not answer in time") // it may tie up the port again
 		}
 		if err != nil {
 			return fmt.Errorf("no P-CSCF is configured, and the emergency bearer failed: %w", err)

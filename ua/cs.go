@@ -2,6 +2,7 @@ package ua
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -33,7 +34,9 @@ func (inc *Incident) callModem() outcome {
 	ctx, cancel := context.WithTimeout(inc.ctx, wait)
 	defer cancel()
 	call, err := inc.agent.cfg.Modem.Dial(ctx, setup)
-	if err != nil {
+	if errors.Is(err, context.DeadlineExceeded) {
+		return outcome{reason: fmt.Sprintf("the modem did not take the dial within %s", wait)}
+	} else if err != nil {
 		return outcome{reason: err.Error()}
 	}
 	inc.mark(func() { inc.underWay = true })

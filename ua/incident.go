@@ -24,6 +24,7 @@ type Incident struct {
 	// The agent's lock guards these.
 	kind        dialplan.Kind
 	cancellable bool // T1 is running
+	hurried     bool // the normal registration has been told to hurry
 	relieved    bool
 	begun       bool // attempts are being made
 	underWay    bool // the first has gone out
@@ -103,6 +104,9 @@ func (inc *Incident) run() {
 			last.reason = "barred: " + inc.order.call.Reason
 			break
 		}
+		if last.fate == dropped {
+			inc.agent.emit(Event{Kind: EventAttemptFailed, Domain: Domain(inc.avoid), Reason: last.reason})
+		}
 		if !last.again {
 			// The next P-CSCF has its turn, and a binding would tie the call to the last.
 			inc.redials++
@@ -160,7 +164,7 @@ func (inc *Incident) connected(voice *ims.Call, codec string) (<-chan time.Time,
 		inc.refuseCaller()
 		inc.agent.enterLocked(StateConnected)
 	})
-	if d == PS {
+	if d == PS && inc.msd == nil { // no redial can need the AT port
 		inc.agent.wakeModem()
 	}
 	inc.agent.emit(Event{Kind: EventConnected, Domain: d, Codec: codec})

@@ -143,6 +143,9 @@ func (c *imsCall) receipt(msd sentMSD, contents sipmsg.Contents) (msdbody.Receip
 	switch receipt {
 	case msdbody.ReceivedTrue:
 		c.reportMSD(msd.id, MSDAcknowledged, "")
+		if c.result.Answered { // from here on a drop is not redialled, so the AT port is not needed
+			c.agent.wakeModem()
+		}
 	case msdbody.ReceivedFalse:
 		c.reportMSD(msd.id, MSDRejected, why)
 	}

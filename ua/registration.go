@@ -60,7 +60,7 @@ func (a *Agent) keepRegisteredLocked() {
 	case reading != nil || a.leaving || a.ctx.Err() != nil:
 	case a.normal != nil && (card.State == usim.Absent && !card.Incomplete || card.State == usim.Present && a.normal.identity != a.cfg.identity(card)):
 		a.deregisterLocked()
-	case a.normal == nil && card.State != usim.Absent:
+	case a.normal == nil && (card.State != usim.Absent || card.Incomplete): // a dead modem is no empty slot
 		a.normal = a.registerLocked(NormalRegistration, card, ims.Subscriber{Servers: a.cfg.pcscf, Timeout: a.cfg.Timers.EmergReg})
 	}
 }

@@ -95,6 +95,11 @@ func (a *Agent) reconcileLocked() {
 			if current == nil || current.underWay || !current.kind.IsEmergency() {
 				a.keepRegisteredLocked()
 			}
+			// The PSAP's callback cannot wait for a back-off.
+			if current != nil && current.underWay && current.kind.IsEmergency() && !current.hurried && a.normal != nil {
+				current.hurried = true
+				go a.normal.Hurry()
+			}
 		case domain.NoCoverage(a.status(time.Now())) && a.normal != nil:
 			// There is nobody to de-register with until coverage returns.
 		case a.normal != nil:

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -576,5 +577,68 @@ func TestECallThatWaitedBehindTheModemsCallIsDialledAfterARestart(t *testing.T) 
 		assert.Equal(r, []string{"ATD112;"}, sim.Dials())
 		time.Sleep(20 * time.Second)
 		assert.Equal(r, []string{"ATD112;", "AT+CECALL=3"}, sim.Dials())
+	})
+}
+
+func TestEmergencyCutsTheNormalRegistrationsBackOffShort(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		r.withPassword()
+		peer := r.peer()
+		r.standby("")
+		peer.Expect("REGISTER").Reply(503, siptest.Header("Retry-After: 600"))
+		time.Sleep(time.Second)
+		r.crash()
+		r.admit(peer, EmergencyRegistration)
+		peer.Expect("INVITE")
+		r.admit(peer, NormalRegistration)
+		assert.Equal(r, time.Second, r.elapsed())
+	})
+}
+
+func TestUnitWithADeadModemRegistersForItsCallback(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		r.withPassword()
+		r.modem(modemsim.Config{}).SetDead(true)
+		peer := r.peer()
+		r.standby("")
+		peer.Quiet(time.Minute + 15*time.Second)
+		r.crash()
+		r.admit(peer, EmergencyRegistration)
+		peer.Expect("INVITE").Reply(180)
+		r.admit(peer, NormalRegistration)
+	})
+}
+
+func TestModemIsNotWokenWhileARedialMayNeedIt(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		r.config.IMS.NeverRegister = true
+		peer := r.eCallOnly()
+		r.standby("")
+		incident := r.crash()
+		invite := peer.Expect("INVITE")
+		invite.Reply(200, siptest.SDP(voice))
+		peer.Expect("ACK")
+		peer.Quiet(10 * time.Second)
+		assert.Empty(r, r.sim.Sent("AT+COPS=0"))
+		r.clear(peer, invite)
+		incident.Wait()
+		synctest.Wait()
+		assert.Len(r, r.sim.Sent("AT+COPS=0"), 1)
+	})
+}
+
+func TestStrayCallersHoldNeitherTheLineNorMemory(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		peer, stray := r.peer(), siptest.Listen(r, r.core, "192.0.2.10:5070")
+		r.standby("")
+		r.eCall(peer)
+		before := runtime.NumGoroutine()
+		for range 1000 {
+			stray.Call(netip.MustParseAddrPort(listen), siptest.SDP(voice))
+			time.Sleep(time.Millisecond)
+		}
+		assert.Less(r, runtime.NumGoroutine()-before, 200)
+		time.Sleep(10 * time.Second)
+		assert.EqualValues(r, 2, r.callBack(peer).MessageID)
 	})
 }

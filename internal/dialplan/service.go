@@ -36,7 +36,7 @@ func (p Plan) serviceCall(d Decision, target usim.Target, to uri.URI) Decision {
 	case p.Card.State == usim.Absent:
 		return barred(noCard)
 	case to == "" && target.IsZero():
-		return barred("No card gives an eCall %s number or URI (TS 31.102 5.3.40), so name a target with --to.", d.Kind.noun())
+		return barred("No card gives an eCall %s number or URI (TS 31.102 5.3.40), and the request names none (--to).", d.Kind.noun())
 	}
 	d = p.withNumber(d, target.Number)
 	d.IMS, d.Subaddress = p.withContext(cmp.Or(target.URI, d.IMS)), target.Subaddress

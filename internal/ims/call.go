@@ -39,6 +39,7 @@ type Call struct {
 	mediaConfig media.Config
 	sessions    map[netip.Addr]*media.Session // one for each local address in use
 
+	over    atomic.Bool                   // the state is ended, for other goroutines
 	voiced  atomic.Pointer[media.Session] // of the connected call, for other goroutines
 	session sessionTimer
 
@@ -95,6 +96,7 @@ func (c *Call) enter(next callState) bool {
 		return false
 	}
 	c.state = next
+	c.over.Store(next == ended)
 	if c.out != nil {
 		c.out.entered(next)
 	}

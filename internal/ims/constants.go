@@ -24,13 +24,14 @@ const (
 
 // Bounds on what a peer can make us keep.
 const (
-	maxLoops   = 16384
-	maxDialogs = 32  // forks of one INVITE
-	maxServed  = 128 // server transactions of one Call-ID; the oldest gives way
-	maxPending = 32  // INFO requests that wait, either way
-	inboxSize  = 128 // messages; more are dropped, as a socket would
-	maxTrusted = 64  // addresses of one Call-ID
-	maxEvents  = 1024
+	maxGuests       = 32    // incoming calls, ended ones included
+	maxPublicGuests = 16384 // the same, of a server
+	maxDialogs      = 32    // forks of one INVITE
+	maxServed       = 128   // server transactions of one Call-ID; the oldest gives way
+	maxPending      = 32    // INFO requests that wait, either way
+	inboxSize       = 128   // messages; more are dropped, as a socket would
+	maxTrusted      = 64    // addresses of one Call-ID
+	maxEvents       = 1024
 )
 
 // transactionLife is 64*T1: timers B, F, H, J and L of RFC 3261 and RFC 6026.

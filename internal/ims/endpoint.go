@@ -54,10 +54,12 @@ type Endpoint struct {
 	ctx      context.Context // ends at Close
 	cancel   context.CancelFunc
 	workers  sync.WaitGroup
+	noIPsec  sync.Once // the warning
 
-	mu    sync.Mutex
-	loops map[string]*loop // by Call-ID
-	peers trust
+	mu     sync.Mutex
+	loops  map[string]*loop // by Call-ID
+	guests []*Call          // incoming calls that may still have a loop, oldest first
+	peers  trust
 }
 
 // New returns an Endpoint. It opens no socket until it dials or listens.
@@ -125,24 +127,25 @@ func (e *Endpoint) forget(l *loop) {
 	if e.loops[l.callID] == l {
 		delete(e.loops, l.callID)
 	}
+	e.guests = slices.DeleteFunc(e.guests, func(c *Call) bool { return c.loop == l })
 	e.peers.release(l.trusted)
 }
 
 // dispatch runs on a socket's goroutine.
 func (e *Endpoint) dispatch(msg stack.Received) {
 	e.mu.Lock()
-	l, crowded := e.loops[msg.Header.Get("Call-ID")], len(e.loops) >= maxLoops
+	l := e.loops[msg.Header.Get("Call-ID")]
 	e.mu.Unlock()
 	switch {
 	case l != nil:
 		l.deliver(msg)
 	case msg.Status == 0:
-		e.outsideCall(msg, crowded)
+		e.outsideCall(msg)
 	}
 }
 
 // outsideCall answers a request that belongs to no call. Only a new call costs any state.
-func (e *Endpoint) outsideCall(req stack.Received, crowded bool) {
+func (e *Endpoint) outsideCall(req stack.Received) {
 	if req.Method == "ACK" || e.cfg.Intercept != nil && e.cfg.Intercept(req) {
 		return
 	}
@@ -157,7 +160,7 @@ func (e *Endpoint) outsideCall(req stack.Received, crowded bool) {
 		req.Respond(capabilities())
 	case e.cfg.Incoming == nil:
 		req.Respond(status(480))
-	case crowded:
+	case !e.makeRoom():
 		req.Respond(status(503))
 	default:
 		e.accept(req)

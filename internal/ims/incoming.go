@@ -1,6 +1,8 @@
 package ims
 
 import (
+	"slices"
+
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/internal/media"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
@@ -10,6 +12,26 @@ import (
 type incoming struct {
 	invite stack.Received
 	tx     *stack.ServerTx
+}
+
+// makeRoom reports whether another incoming call can be kept. The oldest that has ended gives way, so
+// that a flood costs bounded memory and does not shut out the caller who comes after it.
+func (e *Endpoint) makeRoom() bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	limit := maxGuests
+	if e.cfg.Public {
+		limit = maxPublicGuests
+	}
+	if len(e.guests) < limit {
+		return true
+	}
+	i := slices.IndexFunc(e.guests, func(c *Call) bool { return c.over.Load() })
+	if i >= 0 {
+		e.guests[i].stop()
+		e.guests = slices.Delete(e.guests, i, i+1)
+	}
+	return i >= 0
 }
 
 // accept starts a call for a new INVITE.
@@ -25,6 +47,9 @@ func (e *Endpoint) accept(req stack.Received) {
 	d.learn(req.Message)
 	d.inSequence(req.Message)
 	c.dialogs = []*dialog{d}
+	e.mu.Lock()
+	e.guests = append(e.guests, c)
+	e.mu.Unlock()
 	open := e.launch(c.loop, func() {
 		c.in = &incoming{invite: req, tx: c.serve(req, c.tag)}
 		c.trustPeers(d)
@@ -45,7 +70,7 @@ func (e *Endpoint) accept(req stack.Received) {
 // the same Call-ID; before one it has come by another path (RFC 3261 8.2.2.2).
 func (c *Call) invitedAgain(req stack.Received) {
 	if c.in != nil && c.state == ended && !c.dialogs[0].confirmed {
-		c.ep.outsideCall(req, false)
+		c.ep.outsideCall(req)
 		return
 	}
 	req.Respond(status(482))
@@ -99,5 +124,10 @@ func (c *Call) Answer(answer sipmsg.Answer, audio media.Config) {
 		c.session.answer(tx.Message, d.ours)
 		c.accept(d, tx, d.ours, offer == nil)
 		c.establish(d, d.ours)
+		c.after(8*stack.T1(), func() {
+			if d.unacknowledged == tx && c.Stats().PacketsReceived == 0 {
+				c.end(Ended{Cause: Dropped, Reason: "the caller sent neither ACK nor RTP"})
+			}
+		})
 	})
 }

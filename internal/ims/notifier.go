@@ -60,7 +60,7 @@ func (n *Notifier) request(req stack.Received) {
 		n.renew(req)
 		return
 	}
-	n.ep.outsideCall(req, true)
+	n.ep.outsideCall(req)
 }
 
 func (n *Notifier) renew(req stack.Received) {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/ims/auth"
 	"github.com/ecall-ua/ecall-ua/internal/ims/secagree"
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
@@ -41,7 +42,7 @@ func (r *Registration) newTry(timeout time.Duration) *try {
 }
 
 func (t *try) start() {
-	t.limit = t.after(t.timeout, func() { t.fail(fmt.Sprintf("no result within %s", t.timeout)) })
+	t.limit = t.after(t.timeout, func() { t.fail(fmt.Sprintf("no result within %s", t.timeout.Round(100*time.Millisecond))) })
 	t.hunt = &hunt{
 		loop: t.loop, deadline: time.Now().Add(t.timeout), try: t.begin, skip: t.Skip + t.failures,
 		note: func(err error) { t.note(err.Error()) },
@@ -208,7 +209,7 @@ func (t *try) challenged(res *sipmsg.Message) {
 		switch {
 		case err != nil:
 		case outcome.Kind == auth.Forged:
-			t.note("the challenge was not made with this card's key")
+			t.note(cellular.ErrNetworkNotAuthentic.Error())
 		case outcome.Kind == auth.Agreed:
 			err = t.security.agree(res, t.server.Addr.Addr(), outcome.Keys)
 		case outcome.Kind == auth.Password && t.RequireIPsec:

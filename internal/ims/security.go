@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"sync"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/ims/secagree"
@@ -23,7 +22,6 @@ type security struct {
 	algorithms []secagree.Algorithms
 	local      netip.Addr
 	absent     error // why IPsec is not offered
-	told       sync.Once
 
 	offered, current, old *saSet
 }
@@ -58,7 +56,7 @@ func (s *security) offer(req *sipmsg.Message, flow *stack.Flow) error {
 			return fmt.Errorf("IPsec is needed, but: %w", s.absent)
 		} else if s.absent != nil {
 			if s.r.Kernel != nil {
-				s.told.Do(func() { s.r.ep.cfg.Logger.Warn("going on without IPsec", "error", s.absent) })
+				s.r.ep.noIPsec.Do(func() { s.r.ep.cfg.Logger.Warn("going on without IPsec", "error", s.absent) })
 			}
 			return nil
 		}
