@@ -129,7 +129,7 @@ func (m *Modem) openByCCHO(aid []byte) (transport, func(), error) {
 		return nil, nil, err
 	}
 	if len(lines) == 0 {
-		return nil, nil, fmt.Errorf("+CCHO: %w", errGarbled)
+		return nil, nil, fmt.Errorf("+CCHO: %w", errEmpty)
 	}
 	// This is a handle, not a channel number: the module sets the class byte.
 	session := at.Handle(sessionLine.FindStringSubmatch(lines[0])[1])
@@ -188,6 +188,9 @@ func (m *Modem) askAPDU(ctx context.Context, command at.Command) (cellular.Reply
 	text, err := m.askOne(ctx, at.Request{Command: command})
 	if err != nil {
 		return cellular.Reply{}, err
+	}
+	if text == "" {
+		return cellular.Reply{}, errEmpty
 	}
 	return parseAPDUReply(text)
 }

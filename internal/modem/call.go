@@ -42,14 +42,15 @@ type call struct {
 	news    signal                 // a report says that the call has moved on
 	result  atomic.Pointer[string] // NO CARRIER or its kin
 	crowded atomic.Bool            // while there are others, a report may be about one of them
+	ousting atomic.Bool            // an earlier call was in the way, and its last lines may be still to come
+	strays  atomic.Uint32          // counts the listings of this call that came outside a reply to +CLCC
 
 	// The rest belongs to the goroutine.
-	mayExist   bool      // the module may hold a call that nobody else will end
-	seen       bool      // +CLCC has listed the call
-	others     []listing // earlier calls that could not be cleared
-	staleCause string
-	unloaded   []byte           // an MSD that is worth another try while the call is set up
-	hangup     profile.Template // the vendor's command, if one began the call
+	mayExist bool             // the module may hold a call that nobody else will end
+	seen     bool             // +CLCC has listed the call
+	others   []listing        // earlier calls that could not be cleared
+	unloaded []byte           // an MSD that is worth another try while the call is set up
+	hangup   profile.Template // the vendor's command, if one began the call
 }
 
 // begin makes c the modem's call, and runs start and all that follows in the background.
@@ -70,6 +71,7 @@ func (m *Modem) begin(c *call, start func(context.Context) error) error {
 	c.life, c.retire = context.WithCancel(m.ctx)
 	c.wanted, c.unwant = context.WithCancel(c.life)
 	m.call = c
+	m.interruptReads()
 	m.workers.Go(func() {
 		defer close(c.done)
 		defer c.retire()
@@ -113,15 +115,24 @@ func (c *call) report(line string) {
 	if !c.dialled.isOpen() || c.crowded.Load() {
 		return
 	}
-	switch line {
-	case "NO CARRIER", "BUSY", "NO ANSWER", "NO DIALTONE":
+	switch name, rest := at.Cut(line); {
+	case endsCall(line):
 		c.result.Store(&line)
 		c.news.raise()
+	case name == "+CLCC": // late, unasked, or credited to another command: true all the same
+		if l, ok := parseListing(rest); ok && l.incoming == c.incoming && !l.rings() && !c.ousting.Load() {
+			c.strays.Add(1)
+			c.enter(l.state)
+		}
 	default:
 		if c.progress.report(line) {
 			c.news.raise()
 		}
 	}
+}
+
+func endsCall(line string) bool {
+	return line == "NO CARRIER" || line == "BUSY" || line == "NO ANSWER" || line == "NO DIALTONE"
 }
 
 // Events implements [cellular.Call].

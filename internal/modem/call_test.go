@@ -63,13 +63,6 @@ func TestHowCallsEnd(t *testing.T) {
 			assert.Equal(r, []string{"ATD+4930123;"}, r.sim.Dials())
 		})
 	}
-	for name, stale := range map[string]bool{"two clear-downs": false, "a stale cause is not believed": true} {
-		quirky(modemsim.Quirks{StaleCause: stale}, nil).run(t, name, func(r rig) {
-			r.sim.Script(modemsim.FarEnd{After: second, Talk: second})
-			assert.True(r, expect(r, r.dial(eCall()), alerted, connected, failed, released).Normal)
-			assert.Equal(r, !stale, expect(r, r.dial(eCall()), alerted, connected, failed, released).Normal)
-		})
-	}
 }
 
 // talking returns an eCall that has just been answered.

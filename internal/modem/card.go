@@ -26,6 +26,7 @@ const (
 
 var (
 	errGarbled = errors.New("the reply is garbled")
+	errEmpty   = fmt.Errorf("%w: it is a bare OK", errGarbled)
 	errBusy    = errors.New("the card is busy")
 )
 
@@ -63,8 +64,36 @@ func (m *Modem) remember(then cardMemory, add func(*cardMemory)) {
 	}
 }
 
-// ReadFile implements [cellular.Card]. It always asks the card.
+// ReadFile implements [cellular.Card]. It always asks the card. A read can be slow or get stuck,
+// so it gives way while a call is being set up, and starts again afterwards.
 func (m *Modem) ReadFile(ctx context.Context, file cellular.File) (cellular.Content, error) {
+	for {
+		m.mu.Lock()
+		c, reads := m.call, m.reads
+		m.mu.Unlock()
+		if c != nil {
+			select {
+			case <-c.answered.passed:
+			case <-c.released.passed:
+			case <-ctx.Done():
+				return cellular.Content{}, ctx.Err()
+			}
+		}
+		turn, cancel := both(ctx, reads)
+		content, err := m.readFile(turn, file)
+		if cancel(); err == nil || reads.Err() == nil || ctx.Err() != nil {
+			return content, err
+		}
+	}
+}
+
+// interruptReads ends the reads that are under way. The caller holds mu.
+func (m *Modem) interruptReads() {
+	m.stopReads()
+	m.reads, m.stopReads = context.WithCancel(context.Background())
+}
+
+func (m *Modem) readFile(ctx context.Context, file cellular.File) (cellular.Content, error) {
 	m.awaitStartUp(ctx)
 	memory := m.recall()
 	var content cellular.Content
@@ -78,6 +107,9 @@ func (m *Modem) ReadFile(ctx context.Context, file cellular.File) (cellular.Cont
 		})
 		return err
 	})
+	if file.Directory == cellular.ISIM && (errors.Is(err, errEmpty) || at.Refused(err) && !saysCardState(err)) {
+		err = cellular.ErrNoFile // the module passes no APDUs, so for us there is no ISIM
+	}
 	if err != nil {
 		content, err = cellular.Content{}, fmt.Errorf("%s/%04X: %w", file.Directory, file.ID, err)
 	}

@@ -111,6 +111,9 @@ func (m *Modem) crsm(ctx context.Context, file cellular.File, form profile.Path,
 	if err != nil {
 		return cellular.Reply{}, err
 	}
+	if text == "" {
+		return cellular.Reply{}, fmt.Errorf("+CRSM: %w", errEmpty)
+	}
 	return parseCRSM(text)
 }
 

@@ -162,6 +162,7 @@ func (c *call) makeRoom(ctx context.Context) (idle bool, err error) {
 		return false, errInCall
 	}
 	if idle = err == nil && len(calls) == 0; !idle {
+		c.ousting.Store(true)
 		ctx, cancel := context.WithTimeout(ctx, clearLimit)
 		defer cancel()
 		for c.hangUp(ctx); !idle && sleep(ctx, clearLimit/20); {
@@ -222,10 +223,14 @@ func (c *call) preload(ctx context.Context, msd []byte, then []profile.Template)
 func (c *call) command(ctx context.Context, command at.Command) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	request := at.Request{Command: command, Timeout: c.m.profile.Dial.Patience.Value(), Urgent: true}
+	if !c.ousting.Load() {
+		request.Ends = endsCall
+	}
 	reply := make(chan error, 1)
 	c.dialled.open()
 	go func() {
-		_, err := c.m.channel.Send(ctx, at.Request{Command: command, Timeout: c.m.profile.Dial.Patience.Value(), Urgent: true})
+		_, err := c.m.channel.Send(ctx, request)
 		reply <- err
 	}()
 	var err error

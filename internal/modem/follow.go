@@ -1,6 +1,7 @@
 package modem
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"regexp"
@@ -19,6 +20,9 @@ const (
 	appearLimit = 15 * time.Second // for an accepted dial to show in +CLCC; the module may attach first
 	lostLimit   = 10 * time.Second // for a modem that is silent or gone in mid-call to come back
 	hangupLimit = 3 * time.Second  // for a hang-up to be confirmed; it is repeated after that too
+
+	// A call that ends this soon after a setback has dropped. A radio link takes a while to time out.
+	setbackWindow = 20 * time.Second
 )
 
 var (
@@ -93,6 +97,7 @@ func (c *call) look(ctx context.Context, urgent bool) (state callState, listed b
 	if err != nil {
 		return 0, false, err
 	}
+	c.ousting.Store(false)
 	c.others = slices.DeleteFunc(c.others, func(other listing) bool { return !slices.ContainsFunc(calls, other.mayBe) })
 	c.crowded.Store(len(c.others) > 0)
 	for _, l := range calls {
@@ -110,9 +115,8 @@ func (c *call) look(ctx context.Context, urgent bool) (state callState, listed b
 // forward: it may be about another call, and +CLCC is not.
 func (c *call) follow(ctx context.Context) {
 	began, heard := time.Now(), time.Now()
-	last := callState(-1)
 	for {
-		result, lines := c.result.Load(), c.m.channel.Heard()
+		result, lines, strays := c.result.Load(), c.m.channel.Heard(), c.strays.Load()
 		state, listed, err := c.look(ctx, false)
 		alive := c.m.channel.Heard() != lines
 		if alive {
@@ -123,13 +127,14 @@ func (c *call) follow(ctx context.Context) {
 			return
 		case listed:
 			c.result.CompareAndSwap(result, nil) // it was not about this call
-			if state != last {
-				last = state
-				c.enter(ctx, state)
-			}
+			c.enter(state)
+			c.loadLate(ctx)
 		case err == nil && (c.seen || c.answered.isOpen()), alive && result != nil:
-			c.conclude(ctx)
-			return
+			// An empty list may have been another command's OK. Then the real one precedes the cause.
+			if cause := c.m.cause(ctx); c.strays.Load() == strays {
+				c.conclude(cause, began)
+				return
+			}
 		case err == nil && time.Since(began) >= appearLimit:
 			c.release("the modem took the dial command, but made no call", false, nil)
 			return
@@ -151,43 +156,45 @@ func (c *call) follow(ctx context.Context) {
 	}
 }
 
-func (c *call) enter(ctx context.Context, state callState) {
+func (c *call) enter(state callState) {
 	switch state {
 	case alerting:
 		c.alert()
 	case active, held:
 		c.answer()
 	}
-	c.staleCause = c.m.cause(ctx)
-	if msd := c.unloaded; msd != nil && !c.answered.isOpen() {
-		c.unloaded = nil
-		if c.m.prepare(ctx, false) != nil || c.m.loadMSD(ctx, msd, c.m.profile.MSD.Push, false) != nil {
-			return
-		}
-		if state, listed, _ := c.look(ctx, false); listed && state > held {
-			c.setObstacle("")
-		}
+}
+
+// loadLate loads an MSD for which there was no time before the dial.
+func (c *call) loadLate(ctx context.Context) {
+	msd := c.unloaded
+	if c.unloaded = nil; msd == nil || c.answered.isOpen() {
+		return
+	}
+	if c.m.prepare(ctx, false) != nil || c.m.loadMSD(ctx, msd, c.m.profile.MSD.Push, false) != nil {
+		return
+	}
+	if state, listed, _ := c.look(ctx, false); listed && state > held {
+		c.setObstacle("")
 	}
 }
 
-// conclude finds out why the call has ended.
-func (c *call) conclude(ctx context.Context) {
+// conclude releases a call that has ended. Some modules say "normal clearing" whatever happened,
+// so any other sign of a drop outweighs it.
+func (c *call) conclude(cause string, began time.Time) {
 	c.mayExist = !c.seen
-	var parts []string
+	detail := cmp.Or(cause, "cause unknown")
 	if result := c.result.Load(); result != nil {
-		parts = append(parts, *result)
+		detail = *result + ": " + detail
 	}
-	// A text that was there during the call may be an earlier call's. To believe a stale "normal
-	// clearing" would cost a dropped emergency call its redial.
-	cause := c.m.cause(ctx)
-	fresh := cause != "" && cause != c.staleCause
-	if fresh {
-		parts = append(parts, cause)
-	} else {
-		parts = append(parts, "cause unknown")
+	normal := c.answered.isOpen() && cause != "" && c.m.profile.Dial.NormalClearing.Match(cause)
+	if normal {
+		c.m.runSteps(c.m.commands("AT+CREG?")) // the report may trail the release
+		if s := c.m.latestSetback(); !s.when.Before(began) && time.Since(s.when) <= setbackWindow {
+			detail, normal = detail+", but "+s.what, false
+		}
 	}
-	normal := fresh && c.answered.isOpen() && c.m.profile.Dial.NormalClearing.Match(cause)
-	c.release(strings.Join(parts, ": "), normal, nil)
+	c.release(detail, normal, nil)
 }
 
 // cause returns the text of +CEER, or nothing.

@@ -49,6 +49,22 @@ type Modem struct {
 	call    *call     // the latest, which may be over
 	ringing *incoming // the latest, which may be over
 	caller  string    // from the latest +CLIP
+	setback setback   // the latest
+
+	reads     context.Context // ends when a call begins
+	stopReads context.CancelFunc
+}
+
+// setback is something that a call may not survive.
+type setback struct {
+	what string
+	when time.Time
+}
+
+func (m *Modem) latestSetback() setback {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.setback
 }
 
 var (
@@ -71,6 +87,7 @@ func New(config Config) *Modem {
 		cardTurn: make(chan struct{}, 1),
 	}
 	m.ctx, m.stop = context.WithCancel(context.Background())
+	m.reads, m.stopReads = context.WithCancel(context.Background())
 	m.channel = at.NewChannel(config.Open, at.Handler{Up: m.up, Down: m.down, Report: m.report})
 	m.workers.Go(func() { m.notices.deliver(m.ctx) })
 	m.workers.Go(m.keepInitialised)
@@ -115,15 +132,18 @@ func (m *Modem) down(err error) {
 	if !m.lost.Swap(true) {
 		m.log.Warn("the modem is out of reach; trying again", "error", err)
 	}
-	m.forget()
+	m.forget("the modem was out of reach")
 	m.settled.open()
 }
 
 // forget drops what a module that is gone or has restarted once said.
-func (m *Modem) forget() {
+func (m *Modem) forget(why string) {
 	m.prepared.Store(false)
 	m.cardStale.Store(true)
 	m.update(func(n *network) { *n = network{imei: n.imei} })
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.setback = setback{why, time.Now()}
 }
 
 // report hands a line that is not a reply to all whom it may concern.
@@ -147,7 +167,7 @@ func (m *Modem) report(line string) {
 		m.log.Info("the modem sent an eCall notification", "report", line)
 	case m.profile.Restarted.Match(line):
 		m.log.Warn("the modem has restarted")
-		m.forget()
+		m.forget("the modem restarted")
 		m.started.raise()
 	case m.profile.Card.Changed.Match(line):
 		m.cardChanged()

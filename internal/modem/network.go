@@ -146,6 +146,11 @@ func (r *registration) hasCell() bool {
 	return r.state == cellular.Registered || r.state == cellular.LimitedService
 }
 
+// fellFrom reports whether coverage or registration has been lost since before.
+func (r registration) fellFrom(before registration) bool {
+	return before.hasCell() && r.state != before.state && r.state != cellular.Registered
+}
+
 // apply reads `[<n>,]<stat>[,<area>,<cell>[,<AcT>...]]` (TS 27.007 7.2). radio is the one that
 // the command implies.
 func (r *registration) apply(fields at.Fields, radio cellular.Radio) {

@@ -171,8 +171,11 @@ func (m *Modem) watchCell() {
 func (m *Modem) update(change func(*network)) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	before, where := m.network.status(), m.network.serving()
+	before, where, cs := m.network.status(), m.network.serving(), m.network.cs
 	change(&m.network)
+	if m.network.cs.fellFrom(cs) || m.network.serving().fellFrom(where) {
+		m.setback = setback{"the network was lost", time.Now()}
+	}
 	if m.network.serving() != where {
 		m.moved.raise()
 	}

@@ -63,7 +63,7 @@ func (m *Modem) isEmergency(number string, card usim.Snapshot) bool {
 }
 
 // knownCard is the modem's card, without the wait for files that have been read since it last
-// changed.
+// changed. It does not give way to a call, since AUTHENTICATE depends on it.
 type knownCard struct{ m *Modem }
 
 func (k knownCard) ReadFile(ctx context.Context, file cellular.File) (cellular.Content, error) {
@@ -73,5 +73,5 @@ func (k knownCard) ReadFile(ctx context.Context, file cellular.File) (cellular.C
 	if ok {
 		return known.content, known.err
 	}
-	return k.m.ReadFile(ctx, file)
+	return k.m.readFile(ctx, file)
 }

@@ -1,6 +1,7 @@
 package usim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -45,6 +46,9 @@ func Read(ctx context.Context, card cellular.Card) Snapshot {
 		return Snapshot{State: Absent, Warnings: r.Warnings}
 	case r.State != Present:
 		warning := r.source + "no file of the card can be read, so only emergency calls are possible"
+		if r.failure != nil { // one cause, not a fault of each file
+			r.Warnings, warning = nil, printable(warning+": "+r.failure.Error())
+		}
 		return Snapshot{State: Absent, Incomplete: r.Incomplete, Warnings: append(r.Warnings, warning)}
 	}
 	return r.Snapshot
@@ -56,6 +60,7 @@ type reader struct {
 	card    cellular.Card
 	source  string // starts each warning, if the card came from a file
 	stopped error  // why nothing more will be read
+	failure error  // the first that lay in the way to the card
 }
 
 func (r *reader) warn(f file, format string, args ...any) {
@@ -93,7 +98,7 @@ func (r *reader) fetch(ctx context.Context, f file) (cellular.Content, error) {
 	case ctx.Err() != nil:
 		r.stopped, r.Incomplete = ctx.Err(), true
 	case !errors.Is(err, errUnreadable):
-		r.Incomplete = true
+		r.failure, r.Incomplete = cmp.Or(r.failure, err), true
 	}
 	r.warn(f, " cannot be read: %v", err)
 	return cellular.Content{}, err

@@ -28,6 +28,12 @@ const (
 	// The wait for a probe's reply doubles from firstProbe. After lastProbe the port is reopened.
 	firstProbe = 500 * time.Millisecond
 	lastProbe  = 8 * time.Second
+
+	// A modem whose replies to probes are bare is back in step when one of them is followed by
+	// silence for settleWait, plus twice the time that it takes to answer.
+	settleWait = 50 * time.Millisecond
+	// A command waits up to doubtWait after a result that may be its own, but went to an older one.
+	doubtWait = 2 * time.Second
 )
 
 // Errors of [Channel.Send], besides a [RefusalError].
@@ -59,10 +65,14 @@ type Request struct {
 	Command Command
 	// Match picks the lines of the reply. All others go to [Handler.Report].
 	Match func(line string) bool
+	// Ends picks the reports that may be the command's final result, as BUSY is a dial's. One of
+	// them ends the wait with [ErrSilent], after [Handler.Report] has had it.
+	Ends func(line string) bool
 	// Timeout counts from the writing of the command. Zero means five seconds.
 	Timeout time.Duration
 	// Urgent puts the command ahead of all others, and opens a missing port at once. It is
-	// written within 350 ms even if the modem is stuck.
+	// written within 350 ms even if the modem is stuck; a slow one with bare replies to probes
+	// may get up to 900 ms more.
 	Urgent bool
 }
 

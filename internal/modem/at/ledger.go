@@ -88,6 +88,10 @@ func (l *ledger) take(line string) bool {
 	return true
 }
 
+// mayBeSettled reports whether the last result was the probe's own bare reply, provided that the
+// command before the probe was lost.
+func (l *ledger) mayBeSettled() bool { return !l.proven && l.paid && len(l.debts) == 1 }
+
 // quiet notes that a probe's time has run out. With a modem that answers probes by a bare OK or
 // ERROR, silence after such an answer is the best evidence there is.
 func (l *ledger) quiet() {

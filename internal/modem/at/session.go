@@ -23,10 +23,13 @@ type session struct {
 	out     chan string
 	err     error // ends the session
 	up      bool
+	opened  time.Time
+	settle  time.Duration // see settleWait; zero until the modem has answered
 
 	current  *exchange
 	deadline time.Time // of current
 	prompted bool      // current has had its prompt
+	doubted  time.Time // if set, when the ledger took a result that may have been current's
 
 	lostStep  time.Time // when the modem fell out of step
 	nextProbe time.Time
@@ -40,8 +43,9 @@ func (s *session) serve(ctx context.Context, port io.ReadWriteCloser) error {
 	defer cancel()
 	lines, failed := s.pump(ctx, port)
 
+	s.opened = time.Now()
 	s.ledger.reopen()
-	s.resynchronise(time.Now())
+	s.resynchronise(s.opened)
 	timer := time.NewTimer(firstProbe)
 	defer timer.Stop()
 	for s.err == nil {
@@ -134,7 +138,7 @@ func (s *session) advance(now time.Time) time.Time {
 	})
 	switch {
 	case next != nil:
-		s.current, s.deadline, s.prompted = next, now.Add(next.Timeout), false
+		s.current, s.deadline, s.prompted, s.doubted = next, now.Add(next.Timeout), false, time.Time{}
 		s.write(next.Command.text + "\r")
 		return s.advance(now)
 	case s.ledger.inStep():
@@ -151,6 +155,9 @@ func (s *session) advance(now time.Time) time.Time {
 // queueLimit is how long x waits for a modem that is out of step. Then it is written if urgent,
 // and fails if not.
 func (s *session) queueLimit(x *exchange) time.Time {
+	if x.Urgent && !s.ledger.proven { // written any sooner, it would lose its reply
+		return s.lostStep.Add(max(probeWait, 2*s.settle))
+	}
 	if x.Urgent {
 		return s.lostStep.Add(probeWait)
 	}
@@ -160,16 +167,28 @@ func (s *session) queueLimit(x *exchange) time.Time {
 	return s.lostStep.Add(x.Timeout)
 }
 
-// giveUpAt returns the current command's deadline, which draws near when its sender has left or
-// an urgent command waits.
+// giveUpAt returns the current command's deadline, which draws near when its sender has left, an
+// urgent command waits, or its reply may have gone by.
 func (s *session) giveUpAt(now time.Time) time.Time {
 	if s.current.ctx.Err() != nil {
 		s.deadline = earlier(s.deadline, now.Add(yieldWait))
 	}
-	if queue := s.channel.waiting(); len(queue) > 0 && queue[0].Urgent {
-		return earlier(s.deadline, queue[0].queued.Add(yieldWait))
+	due := s.deadline
+	if !s.doubted.IsZero() {
+		due = earlier(due, s.doubted.Add(s.doubtLimit()))
 	}
-	return s.deadline
+	if queue := s.channel.waiting(); len(queue) > 0 && queue[0].Urgent {
+		due = earlier(due, queue[0].queued.Add(yieldWait))
+	}
+	return due
+}
+
+// doubtLimit is shorter for a quick command on a modem whose probes settle no doubt.
+func (s *session) doubtLimit() time.Duration {
+	if s.ledger.proven {
+		return doubtWait
+	}
+	return min(doubtWait, max(s.current.Timeout/4, s.settle))
 }
 
 func earlier(a, b time.Time) time.Time {
@@ -245,6 +264,9 @@ func (s *session) receive(line string, now time.Time) {
 		}
 	default:
 		s.channel.handler.Report(line)
+		if x != nil && x.Ends != nil && x.Ends(line) {
+			s.abandon(now) // the line may be about something else, with the real result to come
+		}
 	}
 }
 
@@ -252,7 +274,15 @@ func (s *session) receive(line string, now time.Time) {
 // still owes replies, those were most likely lost, and one more probe will show it. Any more
 // than one would keep a slow modem behind for ever.
 func (s *session) progress(now time.Time, endsProbe bool) {
-	s.nextProbe = now.Add(s.probeGap)
+	if s.settle == 0 {
+		s.settle = min(settleWait+2*now.Sub(s.opened), firstProbe)
+	}
+	if s.nextProbe = now.Add(s.probeGap); s.ledger.mayBeSettled() {
+		s.nextProbe = now.Add(s.settle)
+	}
+	if s.doubted = now; endsProbe && s.ledger.inStep() {
+		s.doubted = time.Time{}
+	}
 	if endsProbe && !s.ledger.inStep() && s.current == nil && !s.hurried {
 		s.probe(now)
 		s.hurried = true

@@ -44,6 +44,9 @@ func (m *Modem) execute(p *port, text string) []string {
 }
 
 func (m *Modem) general(name string, _ at.Fields) ([]string, bool) {
+	if m.config.Quirks.BareProbes && (name == "AT+CMEE?" || name == "AT+CSCS?") {
+		return ok(), true
+	}
 	switch name {
 	case "ATE0", "ATE1":
 		m.echoOff = name == "ATE0"

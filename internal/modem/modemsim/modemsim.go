@@ -60,6 +60,7 @@ type Quirks struct {
 	NoQuotes     bool // around strings
 	StaleCause   bool // +CEER keeps the first text that it had
 	BlockingDial bool // a dial is answered when the call connects, and any input aborts it
+	BareProbes   bool // +CMEE? and +CSCS? get a bare OK
 
 	Header2G     bool         // +CRSM gives 2G headers for a UICC too
 	Path         profile.Path // the only form of path that +CRSM takes
