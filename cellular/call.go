@@ -59,6 +59,8 @@ type CallEvent struct {
 	Detail string
 	// Normal says of a release that one of the parties cleared the call on purpose.
 	Normal bool
+	// Unexplained says of any other release that the modem gave no cause, so it may have been normal.
+	Unexplained bool
 }
 
 // CallEventKind tells the steps of a call apart.

@@ -226,3 +226,15 @@ func TestNetworksNumbersCountWhileTheCardCannotBeRead(t *testing.T) {
 		assert.Equal(r, []Kind{KindEmergency, KindEmergency, KindBarred}, []Kind{r.kindOf("133"), r.kindOf("999"), r.kindOf("134")})
 	})
 }
+
+func TestNumberIsNotBarredBeforeASlowModemHasGivenTheNetworks(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		status := modemsim.LTE()
+		status.EmergencyNumbers, status.EmergencyNumbersMCC = []cellular.EmergencyNumber{{Number: "133", Category: 1}}, status.Cell.MCC
+		r.config.Card, r.sim = r.card("ecall-only"), modemsim.New(modemsim.Config{Network: &status})
+		defer r.sim.Close()
+		r.sim.Inject(modemsim.Fault{Delay: 50 * time.Millisecond})
+		r.drive()
+		assert.Equal(r, KindEmergency, r.kindOf("133"))
+	})
+}

@@ -6,7 +6,7 @@ const (
 	// modemWait is all that a slow or dead modem may add before an emergency call's first attempt.
 	modemWait = 200 * time.Millisecond
 	// identityWait is how long after the trigger an emergency registration waits for a card that is
-	// being read.
+	// being read, and a dialled number for the emergency numbers of a modem that is starting.
 	identityWait = 2 * time.Second
 	// dialWait is how long a modem has to show life after a dial command, while IMS remains.
 	dialWait = 2 * time.Second

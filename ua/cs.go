@@ -117,7 +117,7 @@ func (c *csCall) released(event cellular.CallEvent) outcome {
 	case event.Normal:
 		return outcome{fate: over, reason: "cleared by the other side"}
 	}
-	return outcome{fate: dropped, reason: event.Detail}
+	return outcome{fate: dropped, reason: event.Detail, doubtful: event.Unexplained}
 }
 
 func (c *csCall) hangup() {

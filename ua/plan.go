@@ -91,10 +91,9 @@ func (a *Agent) decide(ctx context.Context, req Request) (*order, error) {
 // is made again as each file comes, and an emergency call waits for no more than modemWait.
 func (a *Agent) consult(ctx context.Context, o *order, decide func(dialplan.Plan) (dialplan.Decision, error)) error {
 	a.card.retry()
-	o.rules = dialplan.Plan{
-		Network: a.status(o.triggered.Add(modemWait)), HomeDomain: a.cfg.IMS.Domain, Toolkit112: a.cfg.Toolkit.Emergency112,
-	}
-	for {
+	o.rules = dialplan.Plan{HomeDomain: a.cfg.IMS.Domain, Toolkit112: a.cfg.Toolkit.Emergency112}
+	for statusWait := modemWait; ; {
+		o.rules.Network = a.status(o.triggered.Add(statusWait))
 		var more <-chan struct{}
 		var err error
 		o.rules.Card, more = a.card.snapshot()
@@ -105,6 +104,9 @@ func (a *Agent) consult(ctx context.Context, o *order, decide func(dialplan.Plan
 		patience := cardWait
 		if o.asked.Kind.IsEmergency() {
 			patience = modemWait
+		} else if o.Type == Dial && statusWait == modemWait {
+			statusWait = identityWait // the network's numbers may be about to make it an emergency call
+			continue
 		}
 		left := time.Until(o.triggered.Add(patience))
 		if more == nil || left <= 0 {

@@ -25,7 +25,8 @@ func (r *redialler) wait(last outcome) bool {
 	inc := r.inc
 	if last.fate == dropped {
 		// Once the PSAP has the MSD it knows whom to call back.
-		if inc.msd == nil || inc.result.MSDDelivered {
+		// And one that may have hung up on purpose is not called a third time.
+		if inc.msd == nil || inc.result.MSDDelivered || last.doubtful && r.dropped {
 			return false
 		}
 		inc.agent.enter(StateCalling)

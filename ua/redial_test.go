@@ -167,3 +167,13 @@ func TestECallDoesNotWaitForADialledCallsRedials(t *testing.T) {
 		assert.Zero(r, r.elapsed())
 	})
 }
+
+func TestReleaseWithoutACauseIsRedialledOnce(t *testing.T) {
+	inVehicle(t, func(r *rig) {
+		r.config.Policy, r.config.Timers.Redial = PolicyCSOnly, 2*time.Minute
+		sim := r.modem(modemsim.Config{}, modemsim.FarEnd{Talk: 5 * time.Second})
+		sim.Inject(modemsim.Refuse("AT+CEER"))
+		r.crash().Wait()
+		assert.Len(r, sim.Dials(), 2)
+	})
+}

@@ -15,6 +15,8 @@ type outcome struct {
 	choked bool
 	// unregistered says that the INVITE was held back because registration failed.
 	unregistered bool
+	// doubtful says of a drop that it may have been a clear-down.
+	doubtful bool
 	// again asks for the round to start over at once, as the network has advised.
 	again bool
 }

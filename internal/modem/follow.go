@@ -194,6 +194,7 @@ func (c *call) conclude(cause string, began time.Time) {
 			detail, normal = detail+", but "+s.what, false
 		}
 	}
+	c.unexplained.Store(cause == "" && c.answered.isOpen())
 	c.release(detail, normal, nil)
 }
 

@@ -2,6 +2,7 @@ package modem
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
@@ -17,6 +18,8 @@ const (
 // progress turns what the modem says about a call into events, in the promised order: Alerting,
 // Answered, transfers of the MSD that each have one outcome, Released.
 type progress struct {
+	unexplained atomic.Bool // an answered call has ended without a cause
+
 	reports  profile.MSD
 	events   chan cellular.CallEvent
 	answered latch
@@ -179,7 +182,7 @@ func (p *progress) release(detail string, normal bool, failure error) {
 		}
 		p.failure = failure
 		p.released.open() // first, since whoever gets the event may dial again at once
-		p.events <- cellular.CallEvent{Kind: cellular.Released, Detail: detail, Normal: normal || p.cleared}
+		p.events <- cellular.CallEvent{Kind: cellular.Released, Detail: detail, Normal: normal || p.cleared, Unexplained: !normal && !p.cleared && p.unexplained.Load()}
 		close(p.events)
 	})
 }
