@@ -58,7 +58,7 @@ func (w workshop) build(folder string, command ...string) string {
 	w.t.Helper()
 	return w.run(slices.Concat([]string{
 		"flock", "--close", filepath.Join(os.TempDir(), "build.lock"), "nice", "env", "-C", folder,
-		"GOCACHE=" + w.goCache, "GOMODCACHE=" + w.modules, "GOPROXY=off", "GOTOOLCHAIN=local", "CGO_ENABLED=0",
+		"GOCACHE=" + w.goCache, "GOMODCACHE=" + w.modules, "GOPROXY=off", "GOTOOLCHAIN=local", "CGO_ENABLED=0", "GOGC=400",
 	}, command)...)
 }
 

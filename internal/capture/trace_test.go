@@ -19,11 +19,11 @@ func message(contentType, body string) string {
 		"c: %s\r\nl: %d\r\n\r\n%s", contentType, len(body), body)
 }
 
-func encodedMSD(t testing.TB) []byte {
+func encodedMSD(tb testing.TB) []byte {
 	msd := msdbody.New()
 	msd.VIN = "WVWZZZ1JZXW000001"
 	data, err := msd.Encode()
-	require.NoError(t, err)
+	require.NoError(tb, err)
 	return data
 }
 

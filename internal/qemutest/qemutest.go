@@ -8,11 +8,11 @@ import (
 
 // SkipSelfStart skips a test that starts its own binary, if that is emulated. Merely trying would
 // not do: the kernel refuses the binary, and the emulator's child may then hang.
-func SkipSelfStart(t testing.TB) {
-	t.Helper()
+func SkipSelfStart(tb testing.TB) {
+	tb.Helper()
 	// The emulator answers for the first link, and lets the kernel answer for the second.
 	claimed, _ := os.Readlink("/proc/self/exe")
 	if actual, err := os.Readlink("/proc/thread-self/exe"); err == nil && actual != claimed {
-		t.Skipf("this binary cannot start itself under %s", actual)
+		tb.Skipf("this binary cannot start itself under %s", actual)
 	}
 }
