@@ -92,8 +92,9 @@ func (inc *Incident) normalBinding() (*ims.Binding, error) {
 			return true, binding, nil
 		}
 		if r != a.normal {
-			r, seen = a.normal, a.normal.results
-			go r.Hurry()
+			if r, seen = a.normal, a.normal.results; seen > 0 { // it is backing off
+				go r.Hurry()
+			}
 		}
 		return r.results > seen, nil, unregisteredError{r.last}
 	})

@@ -91,12 +91,13 @@ func (a *Agent) reconcileLocked() {
 		switch {
 		case !due:
 			a.wakeLocked()
-			// Registration goes alongside an emergency call, never ahead of it.
-			if current == nil || current.underWay || !current.kind.IsEmergency() {
+			// Registration goes alongside an emergency call, never ahead of it. Any other call asks for
+			// it by itself, once the modem is awake.
+			if current == nil || current.underWay {
 				a.keepRegisteredLocked()
 			}
 			// The PSAP's callback cannot wait for a back-off.
-			if current != nil && current.underWay && current.kind.IsEmergency() && !current.hurried && a.normal != nil {
+			if current != nil && current.underWay && current.kind.IsEmergency() && !current.hurried && a.normal != nil && a.normal.results > 0 {
 				current.hurried = true
 				go a.normal.Hurry()
 			}

@@ -351,8 +351,8 @@ func TestECallOnlyTestCallRegistersFirstAndRunsItsOwnTimer(t *testing.T) {
 		assert.Len(r, r.sim.Sent("AT+COPS=0"), 1)
 		peer.Quiet(time.Second)
 		register.Reply(200)
-		for range 2 { // the SUBSCRIBE and the INVITE
-			peer.Next().Reply(486)
+		for _, req := range []*siptest.Message{peer.Next(), peer.Next()} { // the SUBSCRIBE and the INVITE
+			req.Reply(486)
 		}
 		peer.Expect("ACK")
 		incident.Wait()
