@@ -1,0 +1,84 @@
+//go:build interop
+
+// Benchmark measures ecall-ua beside baresip. interop/bench runs it in namespaces of its own, in a
+// folder that holds the binaries.
+package main
+
+import (
+	"fmt"
+	"log"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+)
+
+func main() {
+	log.SetFlags(0)
+	log.SetPrefix("interop/bench: ")
+	if os.Getpid() != 1 {
+		log.Fatal("not in a namespace of its own: use interop/bench")
+	}
+	parts := map[string]func(){"latency": latency, "call": call}
+	for i, transport := range []string{"udp", "tcp", "auto"} {
+		parts["loss-"+transport] = func() { loss(transport, 10000*(i+1)) }
+	}
+	names := os.Args[1:]
+	if len(names) == 0 {
+		names = []string{"latency", "call", "loss-udp", "loss-tcp", "loss-auto"}
+	}
+	run("ip link set lo up")
+	mirror()
+	configureBaresip()
+	for _, name := range names {
+		if parts[name] == nil {
+			log.Fatalf("unknown part %q: give latency, call, loss-udp, loss-tcp or loss-auto", name)
+		}
+		fmt.Printf("\n%s, at a load average of %s\n", name, words("/proc/loadavg")[0])
+		parts[name]()
+	}
+}
+
+// row prints baresip's figure, then each build's with its ratio to baresip's.
+func row(name string, target float64, v []float64) {
+	fmt.Printf("%-24s baresip %6.2f   default %6.2f (%.2f)   static %6.2f (%.2f)   target ratio %.2f\n",
+		name, v[0], v[1], v[1]/v[0], v[2], v[2]/v[0], target)
+}
+
+func median(v []float64) float64 {
+	return slices.Sorted(slices.Values(v))[len(v)/2]
+}
+
+func words(path string) []string {
+	return strings.Fields(string(must(os.ReadFile(path))))
+}
+
+func command(line string) *exec.Cmd {
+	args := strings.Fields(line)
+	return exec.Command(args[0], args[1:]...)
+}
+
+func run(line string) {
+	if out, err := command(line).CombinedOutput(); err != nil {
+		log.Fatalf("%s: %v: %s", line, err, out)
+	}
+}
+
+func start(cmd *exec.Cmd) (kill func()) {
+	check(cmd.Start())
+	return func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	}
+}
+
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func must[T any](v T, err error) T {
+	check(err)
+	return v
+}
