@@ -167,7 +167,7 @@ func TestKamailioRedialAfterDrop(t *testing.T) {
 	vehicle.Exits(0)
 	psap.Exits(0)
 
-	assert.Equal(t, append([]string{"attempt ps", "msd 1 sent", "connected ps", "msd 1 unacknowledged"}, acknowledged()...), vehicle.Story())
+	assert.Equal(t, append([]string{"attempt ps", "msd 1 sent", "connected ps", "msd 1 unacknowledged", "attempt_failed ps"}, acknowledged()...), vehicle.Story())
 	invites := capture.Clean().SIP().To(lab.PSAP).Requests("INVITE")
 	require.Len(t, invites, 2)
 	assert.Equal(t, msdIn(t, invites[0]), msdIn(t, invites[1]))
