@@ -35,10 +35,11 @@ func examine(d disk, dir string) error {
 	if dir == "" {
 		return errors.New("state.dir is empty: name a directory")
 	}
-	// One bad copy of two is no fault: the sidecar may be writing it, and otherwise mends it.
-	found := inspect(d, dir)
-	if len(found.warnings) > 0 && (found.unread || !found.found) {
-		return found.warnings[0]
+	// A sidecar may have moved on from one copy to the other between our two reads.
+	if loss(inspect(d, dir)) != nil {
+		if err := loss(inspect(d, dir)); err != nil {
+			return err
+		}
 	}
 
 	nearest := filepath.Clean(dir)
@@ -50,6 +51,15 @@ func examine(d disk, dir string) error {
 	_ = d.remove(probe) // it may never have come to be
 	if err != nil {
 		return explain(dir, err)
+	}
+	return nil
+}
+
+// loss says why a start would lose the record. One bad copy is no loss: the sidecar may be writing it,
+// even for the first time, and otherwise mends it.
+func loss(s survey) error {
+	if s.unread || !s.found && (len(s.later) > 0 || len(s.warnings) > 1) {
+		return s.warnings[0]
 	}
 	return nil
 }

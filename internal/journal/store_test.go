@@ -199,6 +199,10 @@ func TestCheck(t *testing.T) {
 	assert.Empty(t, contents(t, dir))
 
 	pipe := copyPaths(dir)[0]
+	require.NoError(t, os.WriteFile(pipe, nil, 0o600))
+	require.NoError(t, Check(dir), "a sidecar has made the first copy, and is about to fill it")
+	require.NoError(t, os.Remove(pipe))
+
 	require.NoError(t, unix.Mkfifo(pipe, 0o600))
 	assert.ErrorContains(t, Check(dir), "remove what is in the journal's place")
 	assert.ErrorContains(t, Check(pipe), "name a directory")
