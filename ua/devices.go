@@ -13,7 +13,8 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/usim"
 )
 
-// ATModem is a cellular module on an AT port, with its card.
+// ATModem is what [OpenModem] returns: a cellular module on an AT port, with its card. It has the
+// optional interfaces of package cellular too, which a wrapper must pass on.
 type ATModem interface {
 	cellular.Modem
 	cellular.Card

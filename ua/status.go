@@ -8,14 +8,32 @@ type Status struct {
 	// Cancellable says that [Agent.Cancel] would end it.
 	Cancellable bool `json:"cancellable"`
 	// Registered is about the normal IMS registration.
-	Registered bool `json:"registered"`
-	// Card is "present", "absent" or "not-configured", and Mode "ecall-only", "ecall-and-normal" or
-	// "none".
-	Card string `json:"card"`
-	Mode string `json:"mode"`
+	Registered bool      `json:"registered"`
+	Card       CardState `json:"card"`
+	Mode       CardMode  `json:"mode"`
 	// CallbackSeconds is the time left in which the PSAP may call back.
 	CallbackSeconds int64 `json:"callback_seconds"`
 }
+
+// CardState says whether there is a card.
+type CardState string
+
+// The states of the card.
+const (
+	CardPresent       CardState = "present"
+	CardAbsent        CardState = "absent"         // or locked, or unreadable: emergency calls only
+	CardNotConfigured CardState = "not-configured" // a lab, where any number may be called
+)
+
+// CardMode is the card's eCall configuration (TS 31.102 5.3.40).
+type CardMode string
+
+// The modes of the card.
+const (
+	ModeNone           CardMode = "none"
+	ModeECallOnly      CardMode = "ecall-only"
+	ModeECallAndNormal CardMode = "ecall-and-normal"
+)
 
 // Status returns what the agent is doing.
 func (a *Agent) Status() Status {
@@ -23,7 +41,7 @@ func (a *Agent) Status() Status {
 	defer a.mu.Unlock()
 	card, _ := a.card.snapshot()
 	status := Status{
-		State: a.state, Card: card.State.String(), Mode: card.Mode.String(),
+		State: a.state, Card: CardState(card.State.String()), Mode: CardMode(card.Mode.String()),
 		Registered:      a.normal != nil && a.normal.Binding() != nil,
 		CallbackSeconds: int64(max(a.left(a.callbackWindowLocked()), 0).Seconds()),
 	}

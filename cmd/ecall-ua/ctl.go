@@ -198,8 +198,8 @@ func (c *cli) printStatus(status ua.Status, err error) error {
 		row("callback", "for another "+(time.Duration(status.CallbackSeconds)*time.Second).String())
 	}
 	row("registered", map[bool]string{true: "yes", false: "no"}[status.Registered])
-	row("card", status.Card)
-	row("mode", status.Mode)
+	row("card", string(status.Card))
+	row("mode", string(status.Mode))
 	c.printEither(text.String(), status)
 	return nil
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
 	"github.com/ecall-ua/ecall-ua/internal/modem/profile"
 	"github.com/ecall-ua/ecall-ua/internal/usim"
+	"github.com/ecall-ua/ecall-ua/ua"
 )
 
 const (
@@ -44,14 +45,14 @@ func (e *exam) examineCellular() (c cellularFindings) {
 		c.card = found(Skipped, "none is configured")
 	case module != nil:
 		c.judge(usim.Read(ctx, module))
-	case sidecar.status.Card == usim.Present.String():
+	case sidecar.status.Card == ua.CardPresent:
 		c.card = found(OK, "present, in the mode %s, as the sidecar has read it", sidecar.status.Mode)
 	case sidecar.err == nil:
 		c.card, c.silence = found(Failed, "the sidecar finds no usable card: stop it and run doctor again for the cause"), silentForDoubt
 	default:
 		c.card, c.silence = found(Skipped, "it is in the modem, which cannot be asked"), silentForDoubt
 	}
-	if e.sidecar().status.Mode == usim.ECallOnly.String() {
+	if e.sidecar().status.Mode == ua.ModeECallOnly {
 		c.silence = silentForMode
 	}
 	return c
