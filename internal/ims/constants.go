@@ -26,6 +26,7 @@ const (
 const (
 	maxGuests       = 32    // incoming calls, ended ones included
 	maxPublicGuests = 16384 // the same, of a server
+	maxLingering    = 16    // Call-IDs that are over, and wait for retransmissions
 	maxDialogs      = 32    // forks of one INVITE
 	maxServed       = 128   // server transactions of one Call-ID; the oldest gives way
 	maxPending      = 32    // INFO requests that wait, either way

@@ -56,10 +56,11 @@ type Endpoint struct {
 	workers  sync.WaitGroup
 	noIPsec  sync.Once // the warning
 
-	mu     sync.Mutex
-	loops  map[string]*loop // by Call-ID
-	guests []*Call          // incoming calls that may still have a loop, oldest first
-	peers  trust
+	mu        sync.Mutex
+	loops     map[string]*loop // by Call-ID
+	guests    []*Call          // incoming calls that may still have a loop, oldest first
+	lingering []lingerer       // oldest first
+	peers     trust
 }
 
 // New returns an Endpoint. It opens no socket until it dials or listens.
@@ -128,6 +129,7 @@ func (e *Endpoint) forget(l *loop) {
 		delete(e.loops, l.callID)
 	}
 	e.guests = slices.DeleteFunc(e.guests, func(c *Call) bool { return c.loop == l })
+	e.lingering = slices.DeleteFunc(e.lingering, func(other lingerer) bool { return other.loop == l })
 	e.peers.release(l.trusted)
 }
 

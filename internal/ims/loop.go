@@ -135,6 +135,7 @@ func (l *loop) checkSettled() {
 	}
 	close(l.settled)
 	l.linger = l.after(life, l.stop)
+	l.ep.admitLingerer(lingerer{loop: l, unanswered: life == timerC})
 	if life != timerC {
 		l.after(closeGrace, l.closeFlows)
 	}
