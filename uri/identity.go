@@ -2,13 +2,9 @@ package uri
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
-)
 
-var (
-	imeiDigits = regexp.MustCompile(`^[0-9]{14,16}$`)
-	imsiDigits = regexp.MustCompile(`^[0-9]{6,15}$`)
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 )
 
 // InstanceID returns the IMEI URN that IMS uses as +sip.instance (RFC 7254, TS 23.003 13.8).
@@ -16,7 +12,7 @@ var (
 // dashes and slashes. The URN always ends in the spare digit 0.
 func InstanceID(imei string) (string, error) {
 	digits := strings.Map(typed, strings.TrimSpace(imei))
-	if !imeiDigits.MatchString(digits) {
+	if !chars.Run(digits, chars.Digits, 14, 16) {
 		return "", fmt.Errorf("IMEI %q must be 14, 15 or 16 digits", imei)
 	}
 	return "urn:gsma:imei:" + digits[:8] + "-" + digits[8:14] + "-0", nil
@@ -25,7 +21,7 @@ func InstanceID(imei string) (string, error) {
 // HomeDomain derives the IMS home domain of a card that has no ISIM (TS 23.003 13.2). The
 // length of the MNC, 2 or 3, is in EF_AD: the IMSI does not show it.
 func HomeDomain(imsi string, mncLength int) (string, error) {
-	if !imsiDigits.MatchString(imsi) {
+	if !chars.Run(imsi, chars.Digits, 6, 15) {
 		return "", fmt.Errorf("IMSI %q must be 6 to 15 digits", imsi)
 	}
 	if mncLength != 2 && mncLength != 3 {

@@ -2,9 +2,10 @@ package uri
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
 	"unicode"
+
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 )
 
 // Number is a dialling number.
@@ -19,21 +20,12 @@ type Number struct {
 // maxDigits is what the called party number of TS 24.008 10.5.4.7 can hold.
 const maxDigits = 80
 
-var (
-	// trunkPrefix is the 0 in "+49 (0) 30 ...", which is dialled only from within the country.
-	trunkPrefix  = regexp.MustCompile(`^(\(?\+[0-9]{1,3}\)?)\(0\)`)
-	dialString   = regexp.MustCompile(`^\+?[0-9*#]+$`)
-	globalNumber = regexp.MustCompile(`^\+[0-9]+$`)
-)
-
 // ParseNumber reads a number as people write it: "+49 (0)30 123-456", "030/123456", "*100#".
 // A comma or p starts the DTMF tail, and each further one is a pause.
 func ParseNumber(text string) (Number, error) {
-	plain := strings.Map(typed, strings.TrimSpace(text))
-	plain = trunkPrefix.ReplaceAllString(plain, "$1")
-	plain = strings.NewReplacer("(", "", ")", "").Replace(plain)
+	plain := chars.Without(dropTrunkPrefix(strings.Map(typed, strings.TrimSpace(text))), "()")
 	for _, r := range strings.TrimPrefix(plain, "+") {
-		if !strings.ContainsRune("0123456789*#,", r) {
+		if !strings.ContainsRune(chars.Keypad+",", r) {
 			return Number{}, fmt.Errorf("number %q holds %q: use digits, * and #, after an optional +", text, r)
 		}
 	}
@@ -45,6 +37,17 @@ func ParseNumber(text string) (Number, error) {
 		return Number{}, fmt.Errorf("a number of %d digits is too long: the limit is %d", count, maxDigits)
 	}
 	return Number{Digits: digits, DTMF: tail}, nil
+}
+
+// dropTrunkPrefix removes the 0 in "+49(0)30" or "(+49)(0)30", which is dialled only from within
+// the country.
+func dropTrunkPrefix(number string) string {
+	before, after, found := strings.Cut(number, "(0)")
+	country, global := strings.CutPrefix(strings.TrimSuffix(strings.TrimPrefix(before, "("), ")"), "+")
+	if found && global && chars.Run(country, chars.Digits, 1, 3) {
+		return before + after
+	}
+	return number
 }
 
 // typed maps a character to the key that it stands for, and drops mere layout. That includes
@@ -75,12 +78,17 @@ func (n Number) String() string {
 // such as +49, and which a global number does not need.
 func (n Number) Tel(phoneContext string) (URI, error) {
 	switch {
-	case !dialString.MatchString(n.Digits):
+	case !chars.Only(strings.TrimPrefix(n.Digits, "+"), chars.Keypad):
 		return "", fmt.Errorf("%q is not a dialling number", n.Digits)
 	case strings.HasPrefix(n.Digits, "+"):
 		return Parse("tel:" + n.Digits)
-	case !hostName.MatchString(phoneContext) && !globalNumber.MatchString(phoneContext):
+	case !isHostName(phoneContext) && !isGlobalNumber(phoneContext):
 		return "", fmt.Errorf("local number %s needs a domain name as its phone-context, not %q", n.Digits, phoneContext)
 	}
 	return Parse("tel:" + n.Digits + ";phone-context=" + phoneContext)
+}
+
+func isGlobalNumber(s string) bool {
+	digits, global := strings.CutPrefix(s, "+")
+	return global && chars.Only(digits, chars.Digits)
 }

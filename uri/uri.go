@@ -11,10 +11,11 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
-	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 )
 
 // URI is a sip, sips, tel or urn URI. Make one from untrusted text with [Parse], never by
@@ -33,15 +34,9 @@ const (
 // maxLength is twice what a card's record can hold.
 const maxLength = 512
 
-var (
-	// foreign is any character that the grammars of RFC 3261 and RFC 3966 have no place for
-	// outside the ?headers part.
-	foreign    = regexp.MustCompile(`[^A-Za-z0-9\-_.!~*'()%&=+$,;/:@\[\]]`)
-	hostName   = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_-]*(\.[A-Za-z0-9_][A-Za-z0-9_-]*)*\.?$`)
-	telDigits  = regexp.MustCompile(`^(\+[-.()]*[0-9][-.()0-9]*|[-.()]*[0-9*#][-.()0-9*#]*)$`)
-	serviceURN = regexp.MustCompile(`^service:[a-z0-9-]+(\.[a-z0-9-]+)*$`)
-	otherURN   = regexp.MustCompile(`^[a-z0-9][a-z0-9-]*:.+$`)
-)
+// allowed is the characters that the grammars of RFC 3261 and RFC 3966 have a place for outside
+// the ?headers part.
+const allowed = chars.Alphanumeric + "-_.!~*'()%&=+$,;/:@[]"
 
 // Parse checks a URI and returns it without surrounding space, with its scheme in lower case
 // (the whole of a service URN), and with # in a tel URI written %23.
@@ -86,8 +81,8 @@ func Parse(text string) (URI, error) {
 }
 
 func checkCharacters(s string) error {
-	if c := foreign.FindString(s); c != "" {
-		return fmt.Errorf("%q is not allowed: remove it", c)
+	if rest := strings.TrimLeft(s, allowed); rest != "" {
+		return fmt.Errorf("%.1q is not allowed: remove it", rest)
 	}
 	plain, err := url.PathUnescape(s)
 	if err != nil {
@@ -113,10 +108,20 @@ func checkSIP(rest string) error {
 		}
 		host = host[:i]
 	}
-	if !hostName.MatchString(host) && !isIPv6Reference(host) {
+	if !isHostName(host) && !isIPv6Reference(host) {
 		return errors.New("the host must be a name, an IPv4 address or an IPv6 address in [brackets]")
 	}
 	return nil
+}
+
+// isHostName is also true of an IPv4 address.
+func isHostName(host string) bool {
+	for label := range strings.SplitSeq(strings.TrimSuffix(host, "."), ".") {
+		if !chars.Only(label, chars.Alphanumeric+"_-") || label[0] == '-' {
+			return false
+		}
+	}
+	return true
 }
 
 func isIPv6Reference(host string) bool {
@@ -134,26 +139,42 @@ func checkTel(rest string) error {
 }
 
 func checkURN(rest string) error {
-	grammar := otherURN
-	if strings.HasPrefix(rest, "service:") {
-		grammar = serviceURN // RFC 5031 section 3
-	}
-	if !grammar.MatchString(strings.ToLower(rest)) {
+	if !isURN(rest) {
 		return fmt.Errorf("write it like %s", SOS)
 	}
 	return nil
+}
+
+func isURN(rest string) bool {
+	const labelCharacters = chars.Alphanumeric + "-"
+	namespace, name, _ := strings.Cut(rest, ":")
+	if namespace != "service" {
+		return chars.Only(namespace, labelCharacters) && namespace[0] != '-' && name != ""
+	}
+	for label := range strings.SplitSeq(name, ".") { // RFC 5031 section 3
+		if !chars.Only(label, labelCharacters) {
+			return false
+		}
+	}
+	return true
 }
 
 // subscriber reads the number of a telephone-subscriber (RFC 3966 section 3).
 func subscriber(s string) (Number, bool) {
 	s, _, _ = strings.Cut(s, ";")
 	s, err := url.PathUnescape(s)
-	if err != nil || !telDigits.MatchString(s) {
+	if err != nil {
 		return Number{}, false
 	}
-	// In a URI every digit counts, bracketed or not.
-	n, err := ParseNumber(strings.NewReplacer("(", "", ")", "").Replace(s))
-	return n, err == nil
+	plus, keys := "", chars.Keypad
+	if strings.HasPrefix(s, "+") {
+		plus, keys = "+", chars.Digits
+	}
+	digits := chars.Without(s[len(plus):], "-.()") // in a URI every digit counts, bracketed or not
+	if !chars.Run(digits, keys, 1, maxDigits) {
+		return Number{}, false
+	}
+	return Number{Digits: plus + digits}, true
 }
 
 // Scheme returns "sip", "sips", "tel" or "urn".

@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
@@ -19,9 +18,6 @@ const (
 	maxRounds  = 16 // of GET RESPONSE for one command
 	efDIR      = 0x2F00
 )
-
-// sessionLine is the reply to +CCHO: bare in TS 27.007 8.45, but named on many modules.
-var sessionLine = regexp.MustCompile(`^(?:\+CCHO: *)?"?([0-9A-Fa-f]{1,32})"?$`)
 
 // transport carries one APDU to an application, and its reply back as it came.
 type transport func(ctx context.Context, apdu []byte) (cellular.Reply, error)
@@ -124,7 +120,9 @@ func (m *Modem) findApplication(ctx context.Context, application cellular.Direct
 }
 
 func (m *Modem) openByCCHO(aid []byte) (transport, func(), error) {
-	lines, err := m.channel.Send(m.ctx, at.Request{Command: at.Build(`AT+CCHO="{}"`, at.Hex(aid)), Match: sessionLine.MatchString})
+	// The reply is bare in TS 27.007 8.45, but named on many modules.
+	isSession := func(line string) bool { return at.IsHandle(at.Bare(line, "+CCHO")) }
+	lines, err := m.channel.Send(m.ctx, at.Request{Command: at.Build(`AT+CCHO="{}"`, at.Hex(aid)), Match: isSession})
 	if err != nil {
 		return nil, nil, err
 	}
@@ -132,7 +130,7 @@ func (m *Modem) openByCCHO(aid []byte) (transport, func(), error) {
 		return nil, nil, fmt.Errorf("+CCHO: %w", errEmpty)
 	}
 	// This is a handle, not a channel number: the module sets the class byte.
-	session := at.Handle(sessionLine.FindStringSubmatch(lines[0])[1])
+	session := at.Handle(at.Bare(lines[0], "+CCHO"))
 	send := func(ctx context.Context, apdu []byte) (cellular.Reply, error) {
 		return m.askAPDU(ctx, at.Build(`AT+CGLA={},{},"{}"`, session, at.Int(2*len(apdu)), at.Hex(apdu)))
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -25,10 +24,7 @@ const (
 	setbackWindow = 20 * time.Second
 )
 
-var (
-	errUnconfirmed = errors.New("the modem has not confirmed the hang-up; it will be repeated")
-	callerNumber   = regexp.MustCompile(`^\+?[0-9*#]{1,80}$`)
-)
+var errUnconfirmed = errors.New("the modem has not confirmed the hang-up; it will be repeated")
 
 // callState is the <stat> of +CLCC (TS 27.007 7.18).
 type callState int
@@ -71,7 +67,7 @@ func parseListing(text string) (listing, bool) {
 func parseCaller(fields at.Fields, i int) string {
 	number := fields.Text(i)
 	switch {
-	case !callerNumber.MatchString(number):
+	case !at.IsNumber(number):
 		return ""
 	case fields.Text(i+1) == "145" && !strings.HasPrefix(number, "+"):
 		return "+" + number

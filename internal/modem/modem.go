@@ -76,8 +76,11 @@ var (
 
 // New returns at once. The port is opened, and opened again when it is lost, in the background.
 func New(config Config) *Modem {
+	if config.Profile == nil {
+		config.Profile = profile.Standard()
+	}
 	m := &Modem{
-		profile:  cmp.Or(config.Profile, profile.Standard()),
+		profile:  config.Profile,
 		log:      cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
 		notices:  newMailbox(),
 		started:  newSignal(),

@@ -1,23 +1,17 @@
 package modem
 
 import (
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
 	"github.com/ecall-ua/ecall-ua/internal/modem/profile"
 )
 
 const maxEmergencyNumbers = 64
-
-var (
-	operatorCode    = regexp.MustCompile(`^\d{5,6}$`)
-	countryCode     = regexp.MustCompile(`^\d{3}$`)
-	emergencyNumber = regexp.MustCompile(`^[0-9*#]{1,20}$`)
-)
 
 // network is what the modem has said about the network.
 type network struct {
@@ -50,7 +44,7 @@ func (n *network) apply(line string, flag profile.ECallOverIMS) {
 	case "+C5GREG":
 		n.fiveGS.apply(fields, cellular.NR)
 	case "+COPS":
-		if n.operator = fields.Text(2); !operatorCode.MatchString(n.operator) {
+		if n.operator = fields.Text(2); !chars.Run(n.operator, chars.Digits, 5, 6) {
 			n.operator = ""
 		}
 	case "+CIREP":
@@ -64,7 +58,7 @@ func (n *network) apply(line string, flag profile.ECallOverIMS) {
 	case "+CNEMS1":
 		n.emergencyS1 = support(fields, 0)
 	case "+CEN1": // heads a new list
-		if n.numbers, n.numbersMCC = nil, fields.Text(1); !countryCode.MatchString(n.numbersMCC) {
+		if n.numbers, n.numbersMCC = nil, fields.Text(1); !chars.Run(n.numbersMCC, chars.Digits, 3, 3) {
 			n.numbersMCC = ""
 		}
 	case "+CEN2":
@@ -83,7 +77,7 @@ func (n *network) apply(line string, flag profile.ECallOverIMS) {
 
 func (n *network) addNumber(number string, category byte) {
 	known := slices.ContainsFunc(n.numbers, func(e cellular.EmergencyNumber) bool { return e.Number == number })
-	if !known && emergencyNumber.MatchString(number) && len(n.numbers) < maxEmergencyNumbers {
+	if !known && chars.Run(number, chars.Keypad, 1, 20) && len(n.numbers) < maxEmergencyNumbers {
 		n.numbers = append(n.numbers, cellular.EmergencyNumber{Number: number, Category: category})
 	}
 }

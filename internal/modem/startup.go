@@ -3,11 +3,12 @@ package modem
 import (
 	"context"
 	"reflect"
-	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
 )
 
@@ -123,18 +124,26 @@ func (m *Modem) prepare(ctx context.Context, urgent bool) error {
 	return failure
 }
 
-// imeiLine is the reply to +CGSN, bare or named. Some modules add a software version.
-var imeiLine = regexp.MustCompile(`^(?:\+CGSN: *)?"?(\d{14,15})(?:\d\d?|,\d\d)?"?$`)
+// parseIMEI reads the reply to +CGSN, and gives "" for any other line. Some modules add a software
+// version of two digits, with or without a comma.
+func parseIMEI(line string) string {
+	digits, version, hasComma := strings.Cut(at.Bare(line, "+CGSN"), ",")
+	if !chars.Run(digits, chars.Digits, 14, 17) || hasComma && !chars.Run(version, chars.Digits, 2, 2) {
+		return ""
+	}
+	return digits[:min(len(digits), 15)]
+}
 
 func (m *Modem) readIMEI(ctx context.Context) error {
+	isIMEI := func(line string) bool { return parseIMEI(line) != "" }
 	// By TS 27.007 5.4 the first form may give a serial number other than the IMEI.
 	for _, text := range []string{"AT+CGSN", "AT+CGSN=1"} {
-		lines, err := m.channel.Send(ctx, at.Request{Command: at.Build(text), Match: imeiLine.MatchString, Timeout: initTimeout})
+		lines, err := m.channel.Send(ctx, at.Request{Command: at.Build(text), Match: isIMEI, Timeout: initTimeout})
 		if !answered(err) {
 			return err
 		}
 		if len(lines) > 0 {
-			m.update(func(n *network) { n.imei = imeiLine.FindStringSubmatch(lines[0])[1] })
+			m.update(func(n *network) { n.imei = parseIMEI(lines[0]) })
 			break
 		}
 	}

@@ -59,7 +59,9 @@ func Decode(raw []byte) (string, error) {
 	}
 	text = strings.TrimLeft(text, "\uFEFF")
 	text = strings.TrimSuffix(text, "\x1a") // the end mark of DOS tools
-	text = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text)
+	for _, lineEnd := range []string{"\r\r\n", "\r\n", "\r"} {
+		text = strings.ReplaceAll(text, lineEnd, "\n")
+	}
 
 	number := 0
 	for line := range strings.Lines(text) {

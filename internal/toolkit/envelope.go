@@ -3,9 +3,9 @@ package toolkit
 import (
 	"encoding/binary"
 	"errors"
-	"regexp"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 	"github.com/ecall-ua/ecall-ua/internal/toolkit/tlv"
 	"github.com/ecall-ua/ecall-ua/internal/usim/ef"
 )
@@ -17,9 +17,6 @@ const (
 	answerModified = 0x02
 )
 
-// plmnDigits is an MCC and an MNC with a dash between them.
-var plmnDigits = regexp.MustCompile(`^[0-9]{3}-[0-9]{2,3}$`)
-
 // Envelope builds the data of ENVELOPE (CALL CONTROL). An unknown cell is left out.
 func Envelope(call Call, cell cellular.Cell) ([]byte, error) {
 	if call.Number.Digits == "" {
@@ -29,7 +26,7 @@ func Envelope(call Call, cell cellular.Cell) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if plmnDigits.MatchString(cell.MCC + "-" + cell.MNC) {
+	if chars.Run(cell.MCC, chars.Digits, 3, 3) && chars.Run(cell.MNC, chars.Digits, 2, 3) {
 		body = tlv.Append(body, tagLocation, location(cell)...)
 	}
 	return wrap(tagCallControl, body)

@@ -42,6 +42,16 @@ type exportParser struct {
 	last    int            // the number of the latest record
 }
 
+// isExport reports whether text has a select command, as opposed to a TOML key of that name.
+func isExport(text string) bool {
+	for line := range strings.Lines(text) {
+		if words := strings.Fields(line); len(words) > 1 && words[0] == "select" && words[1][0] != '=' {
+			return true
+		}
+	}
+	return false
+}
+
 func (s *store) loadExport(text string) error {
 	p := exportParser{store: s}
 	endsInCommand := false

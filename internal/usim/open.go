@@ -8,6 +8,7 @@ import (
 	"os"
 	"regexp"
 	"strings"
+	"sync"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/textfile"
@@ -19,14 +20,11 @@ const (
 	maxWarnings = 20
 )
 
-var (
-	selectLine = regexp.MustCompile(`(?m)^[ \t]*select[ \t]+[^= \t]`)
-	// keyLike is as long as a 128-bit key. No message quotes a dump, but a profile's errors
-	// quote what was typed, and a key may have been pasted anywhere.
-	keyLike = regexp.MustCompile(`[0-9A-Fa-f]{32,}`)
+// keyLike is as long as a 128-bit key. No message quotes a dump, but a profile's errors quote what
+// was typed, and a key may have been pasted anywhere.
+var keyLike = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`[0-9A-Fa-f]{32,}`) })
 
-	errUnreadable = errors.New("its content is damaged or was not dumped")
-)
+var errUnreadable = errors.New("its content is damaged or was not dumped")
 
 // Open makes a card from a file: a script from pySim's export, JSON from its fsdump, or a TOML
 // profile, told apart by content. A profile's card is also a [cellular.Toolkit].
@@ -40,7 +38,7 @@ func Open(path string) (card cellular.Card, warnings []string, err error) {
 		card, warnings, err = parse(path, raw)
 	}
 	message := func(text string) string {
-		return printable(path + ": " + keyLike.ReplaceAllString(text, "[hidden]"))
+		return printable(path + ": " + keyLike().ReplaceAllString(text, "[hidden]"))
 	}
 	if err != nil {
 		return nil, nil, errors.New("card file " + message(err.Error()))
@@ -85,7 +83,7 @@ func parse(name string, raw []byte) (cellular.Card, []string, error) {
 		err = errors.New("it is empty: give a pySim dump or a TOML profile")
 	case strings.HasPrefix(strings.TrimSpace(text), "{"):
 		err = store.loadFSDump(text)
-	case selectLine.MatchString(text):
+	case isExport(text):
 		err = store.loadExport(text)
 	default:
 		card, err = store.loadProfile(text)

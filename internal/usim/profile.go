@@ -13,9 +13,6 @@ import (
 	"github.com/ecall-ua/ecall-ua/cellular"
 )
 
-// bracketedValue is a line that starts a list or an inline table.
-var bracketedValue = regexp.MustCompile(`(?m)^\s*(\w+)\s*=\s*[\[{]`)
-
 // A profile is a card as a person types it. Its keys follow the card's files.
 type profile struct {
 	IMSI        scalar           `toml:"imsi"`
@@ -114,6 +111,7 @@ func inlineTableAt(text string, line, column int) string {
 	lines := strings.SplitAfter(text, "\n")[:line]
 	lines[line-1] = lines[line-1][:min(column-1, len(lines[line-1]))]
 	before := strings.Join(lines, "")
+	bracketedValue := regexp.MustCompile(`(?m)^\s*(\w+)\s*=\s*[\[{]`) // a line that starts a list or a table
 	keys := bracketedValue.FindAllStringSubmatch(before, -1)
 	if len(keys) == 0 || strings.LastIndex(before, "{") <= strings.LastIndex(before, "}") {
 		return ""

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 	"github.com/ecall-ua/ecall-ua/internal/usim/ef"
 	"github.com/ecall-ua/ecall-ua/uri"
 )
@@ -106,7 +107,7 @@ func (s *store) buildIMSI(imsi, mncLength string) error {
 	if imsi == "" {
 		return nil
 	}
-	if data, err := ef.EncodeIMSI(strings.NewReplacer(" ", "", "-", "").Replace(imsi)); err != nil {
+	if data, err := ef.EncodeIMSI(chars.Without(imsi, " -")); err != nil {
 		s.warn("%s: %v", fileIMSI, err)
 	} else {
 		s.setBinary(fileIMSI, data)
@@ -161,7 +162,7 @@ func (s *store) buildNumbers(f, extensionFile file, numbers []profileNumber) {
 // parseAddress reads a number as people write it, with ? for a wild digit.
 func parseAddress(text string) (ef.Address, error) {
 	if strings.Contains(text, "?") {
-		address := ef.Address(strings.NewReplacer(" ", "", "-", "").Replace(text))
+		address := ef.Address(chars.Without(text, " -"))
 		_, err := address.Encode()
 		return address, err
 	}

@@ -4,14 +4,18 @@ import (
 	"context"
 	"errors"
 	"net/netip"
-	"regexp"
+	"strings"
 
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 	"github.com/ecall-ua/ecall-ua/internal/usim/ef"
 	"github.com/ecall-ua/ecall-ua/uri"
 )
 
-// privateIdentity is a network access identifier that is safe in a quoted header parameter.
-var privateIdentity = regexp.MustCompile(`^[A-Za-z0-9!$%&'*+/=_~.-]+(@[A-Za-z0-9_.-]+)?$`)
+// isPrivateIdentity is true of a network access identifier that is safe in a quoted header parameter.
+func isPrivateIdentity(s string) bool {
+	user, realm, hasRealm := strings.Cut(s, "@")
+	return chars.Only(user, chars.Alphanumeric+"!$%&'*+/=_~.-") && (!hasRealm || chars.Only(realm, chars.Alphanumeric+"_.-"))
+}
 
 func (r *reader) readIMSI(ctx context.Context, imsiFile, adFile file) {
 	content, err := r.fetch(ctx, imsiFile)
@@ -41,7 +45,7 @@ func (r *reader) readISIM(ctx context.Context) {
 	if err != nil {
 		return
 	}
-	if r.IMPI = r.text(fileIMPI, content.Binary, privateIdentity.MatchString); r.IMPI == "" {
+	if r.IMPI = r.text(fileIMPI, content.Binary, isPrivateIdentity); r.IMPI == "" {
 		return
 	}
 	if data, _ := r.readBinary(ctx, fileDomain); len(data) > 0 {

@@ -9,6 +9,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
+
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 )
 
 const maxCommand = 1024 // room for an APDU of 261 bytes in hex
@@ -22,12 +25,15 @@ const (
 )
 
 var (
-	oneCommand  = regexp.MustCompile(`^AT(?:` + extended + `|` + basic + `)?$`)
-	commandName = regexp.MustCompile(`^AT(?:[^A-Z&][A-Z0-9_]+|&?[A-Z])?`)
-	placeholder = regexp.MustCompile(`\{[a-z]*\}`)
-	number      = regexp.MustCompile(`^\+?[0-9*#]{1,80}$`)
-	token       = regexp.MustCompile(`^[0-9A-Fa-f]{1,32}$`)
+	oneCommand  = lazily(`^AT(?:` + extended + `|` + basic + `)?$`)
+	commandName = lazily(`^AT(?:[^A-Z&][A-Z0-9_]+|&?[A-Z])?`)
+	placeholder = lazily(`\{[a-z]*\}`)
 )
+
+// lazily compiles an expression at its first use, so that a unit without a modem never pays for it.
+func lazily(expression string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expression) })
+}
 
 // Command is one AT command. Only [Build] makes one and a [Channel] sends nothing else, so no
 // text from a user, a card or a profile reaches the modem unchecked.
@@ -52,24 +58,30 @@ func Hex(data []byte) Value { return Value{text: strings.ToUpper(hex.EncodeToStr
 
 // Number is a dialling number or a DTMF digit.
 func Number(s string) Value {
-	if !number.MatchString(s) {
+	if !IsNumber(s) {
 		return Value{err: fmt.Errorf("%.40q is not a number: use up to 80 digits, * and #, after an optional +", s)}
 	}
 	return Value{text: s}
 }
 
+// IsNumber reports whether [Number] takes s.
+func IsNumber(s string) bool { return chars.Run(strings.TrimPrefix(s, "+"), chars.Keypad, 1, 80) }
+
 // Handle is an identifier that the modem gave out, in decimal or hex, and wants back unchanged.
 func Handle(s string) Value {
-	if !token.MatchString(s) {
+	if !IsHandle(s) {
 		return Value{err: fmt.Errorf("%.40q is not a handle", s)}
 	}
 	return Value{text: s}
 }
 
+// IsHandle reports whether [Handle] takes s.
+func IsHandle(s string) bool { return chars.Run(s, chars.Hex, 1, 32) }
+
 // Build fills the placeholders of a template, written {} or {name}, with the values in order.
 // If the result is not exactly one permitted command, [Command.Err] says why, and sending fails.
 func Build(template string, values ...Value) Command {
-	parts := placeholder.Split(template, -1)
+	parts := placeholder().Split(template, -1)
 	if len(parts) != len(values)+1 {
 		return Command{err: fmt.Errorf("has %d placeholders for %d values", len(parts)-1, len(values))}
 	}
@@ -110,7 +122,7 @@ func (c Command) Err() error {
 }
 
 // Name is the command without its arguments, such as AT+CRSM or ATD. It is safe to log.
-func (c Command) Name() string { return commandName.FindString(strings.ToUpper(c.text)) }
+func (c Command) Name() string { return commandName().FindString(strings.ToUpper(c.text)) }
 
 // Args returns the arguments after the equals sign, or nil if the command sets nothing.
 func (c Command) Args() Fields {
@@ -130,7 +142,7 @@ func check(text string) error {
 		return errors.New("holds a control or non-ASCII character")
 	case strings.Contains(upper, "+++"), strings.Contains(upper, "A/"):
 		return errors.New("holds +++ or A/, which a modem may obey anywhere")
-	case !oneCommand.MatchString(upper):
+	case !oneCommand().MatchString(upper):
 		return errors.New(`is not exactly one AT command: write it like AT+NAME=1,"text", without ; or spaces`)
 	case leavesNetwork(Command{text: text}):
 		return errors.New("would take the modem off the network, which can cost the next call minutes")

@@ -23,6 +23,11 @@ func Cut(line string) (name, rest string) {
 	return strings.TrimSpace(name), strings.TrimSpace(rest)
 }
 
+// Bare returns the one value of a reply that some modules name or quote, and others do not.
+func Bare(line, name string) string {
+	return strings.Trim(strings.TrimPrefix(line, name+":"), `" `)
+}
+
 // Split cuts text at the commas that are not in quotes.
 func Split(text string) Fields {
 	var fields Fields

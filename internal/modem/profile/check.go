@@ -7,12 +7,15 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
 )
 
 // These change the form of replies, undo the set-up, or are the channel's own probes.
-var upsetsChannel = regexp.MustCompile(`^AT([VQZO]\d*|&F\d*|S0*[345]=.*|\+(CMUX|IPR)=.*|\+(CMEE|CSCS)\?)$`)
+var upsetsChannel = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^AT([VQZO]\d*|&F\d*|S0*[345]=.*|\+(CMUX|IPR)=.*|\+(CMEE|CSCS)\?)$`)
+})
 
 // role is what a command in a profile is there for.
 type role int
@@ -77,7 +80,7 @@ func checkCommand(t Template, r role, placeholder string) error {
 	name := command.Name()
 	dials := name == "ATD" || name == "ATA" || (name == "AT+CECALL" || name == "AT+CECALLS") && command.Args() != nil
 	switch {
-	case upsetsChannel.MatchString(strings.ToUpper(string(t))):
+	case upsetsChannel().MatchString(strings.ToUpper(string(t))):
 		return errors.New("would upset the reading of replies: leave it out")
 	case r == setting && dials:
 		return errors.New("would start a call: only the dial commands may")
@@ -93,7 +96,7 @@ func checkCommand(t Template, r role, placeholder string) error {
 
 func (p *Profile) checkValues() error {
 	msd, flag, card := p.MSD, p.ECallOverIMS, p.Card
-	unknownPath := func(path Path) bool { return !slices.Contains(Standard().Card.Paths, path) }
+	unknownPath := func(path Path) bool { return path != FullPath && path != ShortPath && path != NoPath }
 	badLength := func(n int) bool { return n < 0 || n > 255 }
 	switch {
 	case msd.Load == "" && (msd.Prompt || len(msd.Push)+len(msd.Resend) > 0 || msd.Sent.IsSet() || msd.Acknowledged.IsSet()):

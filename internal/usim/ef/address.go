@@ -102,7 +102,3 @@ func encodeBCD(digits string) ([]byte, error) {
 	}
 	return data, nil
 }
-
-func isDecimal(s string) bool {
-	return s != "" && strings.Trim(s, "0123456789") == ""
-}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 )
 
 // CodeSize is the length of an emergency call code. A 2G SIM's EF_ECC is a run of bare codes.
@@ -25,7 +27,7 @@ func DecodeEmergencyCode(entry []byte) (EmergencyCode, error) {
 		return EmergencyCode{}, nil
 	}
 	code, err := decodeBCD(entry[:CodeSize])
-	if err != nil || !isDecimal(code) {
+	if err != nil || !chars.Only(code, chars.Digits) {
 		return EmergencyCode{}, errors.New("the emergency code is not a decimal number")
 	}
 	e := EmergencyCode{Code: code}
@@ -40,7 +42,7 @@ func DecodeEmergencyCode(entry []byte) (EmergencyCode, error) {
 
 // Encode builds a USIM's record with room for a label of alphaSize bytes.
 func (e EmergencyCode) Encode(alphaSize int) ([]byte, error) {
-	if !isDecimal(e.Code) || len(e.Code) > 2*CodeSize {
+	if !chars.Run(e.Code, chars.Digits, 1, 2*CodeSize) {
 		return nil, fmt.Errorf("an emergency code is 1 to %d digits", 2*CodeSize)
 	}
 	code, err := encodeBCD(e.Code)

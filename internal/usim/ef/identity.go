@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 	"github.com/ecall-ua/ecall-ua/internal/toolkit/tlv"
 )
 
@@ -46,7 +47,7 @@ func EncodeIMSI(imsi string) ([]byte, error) {
 }
 
 func isIMSI(s string) bool {
-	return isDecimal(s) && len(s) >= 6 && len(s) <= 15
+	return chars.Run(s, chars.Digits, 6, 15)
 }
 
 // DecodeMNCLength reads the number of MNC digits from EF_AD (TS 31.102 4.2.18). Old cards do
