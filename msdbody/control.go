@@ -1,7 +1,6 @@
 package msdbody
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"strconv"
@@ -77,37 +76,41 @@ func (r Request) WantsMSD() bool {
 
 // Encode returns c as XML, for a part of type [TypeControl].
 func (c Control) Encode() []byte {
-	var b bytes.Buffer
-	b.WriteString(xmlDeclaration + "<" + controlRoot + ` xmlns="` + controlNamespace + `">`)
+	b := []byte(xmlDeclaration + "<" + controlRoot + ` xmlns="` + controlNamespace + `">`)
 	for _, ack := range c.Acks {
-		b.WriteString(ack.xml())
+		b = ack.appendXML(b)
 	}
 	for _, r := range c.Requests {
-		b.WriteString("<request" + xmlAttribute("action", r.Action) + xmlAttribute("datatype", r.Datatype) + "/>")
+		b = append(b, "<request"...)
+		b = appendAttribute(b, "action", r.Action)
+		b = appendAttribute(b, "datatype", r.Datatype)
+		b = append(b, "/>"...)
 	}
-	b.WriteString("</" + controlRoot + ">")
-	return b.Bytes()
+	return append(b, "</"+controlRoot+">"...)
 }
 
-func (a Ack) xml() string {
-	var b strings.Builder
-	b.WriteString("<ack")
+func (a Ack) appendXML(b []byte) []byte {
+	b = append(b, "<ack"...)
 	if a.Received != ReceivedUnstated {
-		b.WriteString(xmlAttribute("received", strconv.FormatBool(a.Received == ReceivedTrue)))
+		b = appendAttribute(b, "received", strconv.FormatBool(a.Received == ReceivedTrue))
 	}
-	b.WriteString(xmlAttribute("ref", bareID(a.Ref)))
+	b = appendAttribute(b, "ref", bareID(a.Ref))
 	if len(a.Results) == 0 {
-		return b.String() + "/>"
+		return append(b, "/>"...)
 	}
-	b.WriteString(">")
+	b = append(b, '>')
 	for _, r := range a.Results {
 		if !r.Success {
 			r.Reason = cmp.Or(r.Reason, ReasonUnable)
 		}
-		b.WriteString("<actionResult" + xmlAttribute("action", r.Action) + xmlAttribute("success", strconv.FormatBool(r.Success)) +
-			xmlAttribute("reason", string(r.Reason)) + xmlAttribute("details", r.Details) + "/>")
+		b = append(b, "<actionResult"...)
+		b = appendAttribute(b, "action", r.Action)
+		b = appendAttribute(b, "success", strconv.FormatBool(r.Success))
+		b = appendAttribute(b, "reason", string(r.Reason))
+		b = appendAttribute(b, "details", r.Details)
+		b = append(b, "/>"...)
 	}
-	return b.String() + "</ack>"
+	return append(b, "</ack>"...)
 }
 
 // ParseControl reads a control block of up to 64 KiB. It does not hold the block to the schema,

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+	"slices"
 	"strings"
 )
 
@@ -36,13 +37,13 @@ func (m MSD) Encode() ([]byte, error) {
 		return nil, fieldError(fieldAdditional, fmt.Errorf("has %d bytes of data: shorten it to %d", len(a.Data), maxAdditionalData))
 	}
 
-	var w bitWriter
+	w := bitWriter{data: make([]byte, 0, MaxSize)}
 	w.unsigned(uint32(m.Version), 8)
 	w.octets(m.message(l))
 	if len(w.data) > MaxSize {
 		return nil, fieldError(fieldAdditional, fmt.Errorf("makes the MSD %d bytes long: shorten it to fit in %d", len(w.data), MaxSize))
 	}
-	return w.data, nil
+	return slices.Clip(w.data), nil
 }
 
 func (m MSD) checkVehicle(l layout) error {
@@ -91,7 +92,7 @@ func (m MSD) checkRanges() error {
 func (m MSD) message(l layout) []byte {
 	const extended = false // the bit that opens each extensible type
 
-	var w bitWriter
+	w := bitWriter{data: make([]byte, 0, MaxSize)}
 	w.flag(extended)
 	w.flag(m.Additional != nil)
 	w.flag(extended)

@@ -50,7 +50,7 @@ func (f *flattener) fail(err error) {
 }
 
 func (f *flattener) add(h partHeader, body []byte, depth int) {
-	mediaType := bareType(h.contentType)
+	mediaType := strings.ToLower(bareType(h.contentType))
 	body, err := decodeTransfer(h.encoding, body)
 	switch {
 	case err != nil:

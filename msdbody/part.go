@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 )
 
 // The media types of an eCall, spelled as they are registered. Compare them with [Part.Is].
@@ -27,12 +29,12 @@ type Part struct {
 
 // Is reports whether p has that media type, in any case and with any parameters.
 func (p Part) Is(mediaType string) bool {
-	return bareType(p.Type) == bareType(mediaType)
+	return strings.EqualFold(bareType(p.Type), bareType(mediaType))
 }
 
 func bareType(contentType string) string {
 	mediaType, _, _ := strings.Cut(contentType, ";")
-	return strings.ToLower(strings.TrimSpace(mediaType))
+	return strings.TrimSpace(mediaType)
 }
 
 // SameID reports whether a and b name the same part, each being a cid URL, a Content-ID or a bare
@@ -64,30 +66,36 @@ func unescapeID(id string) string {
 // Bodies are copied byte for byte, under a boundary that occurs in none of them. Characters that
 // have no place in a header, line breaks above all, are dropped from the other fields.
 func EncodeMultipart(parts []Part) (contentType string, body []byte) {
-	boundary := freeBoundary(parts)
-	var b bytes.Buffer
-	header := func(name, value string) {
-		if value != "" {
-			b.WriteString(name + ": " + value + "\r\n")
-		}
-	}
+	const headerRoom = 200 // of one part, as a rule
+	size := 0
 	for _, p := range parts {
-		b.WriteString("--" + boundary + "\r\n")
-		mediaType := cmp.Or(printable(p.Type, ""), "application/octet-stream")
-		header("Content-Type", mediaType)
-		if id := printable(bareID(p.ID), "<> "); id != "" {
-			header("Content-ID", "<"+id+">")
-		}
-		header("Content-Disposition", printable(p.Disposition, ""))
-		if !isText(bareType(mediaType)) {
-			header("Content-Transfer-Encoding", "binary")
-		}
-		b.WriteString("\r\n")
-		b.Write(p.Body)
-		b.WriteString("\r\n")
+		size += headerRoom + len(p.Body)
 	}
-	b.WriteString("--" + boundary + "--\r\n")
-	return "multipart/mixed;boundary=" + boundary, b.Bytes()
+	boundary := freeBoundary(parts)
+	body = make([]byte, 0, size)
+	for _, p := range parts {
+		body = appendAll(body, "--", boundary, "\r\n")
+		body = p.appendHeader(body)
+		body = append(body, p.Body...)
+		body = append(body, "\r\n"...)
+	}
+	return "multipart/mixed;boundary=" + boundary, appendAll(body, "--", boundary, "--\r\n")
+}
+
+// appendHeader appends the part's header, and the empty line that ends it.
+func (p Part) appendHeader(b []byte) []byte {
+	mediaType := cmp.Or(printable(p.Type), "application/octet-stream")
+	b = appendAll(b, "Content-Type: ", mediaType, "\r\n")
+	if id := chars.Without(printable(bareID(p.ID)), "<> "); id != "" {
+		b = appendAll(b, "Content-ID: <", id, ">\r\n")
+	}
+	if disposition := printable(p.Disposition); disposition != "" {
+		b = appendAll(b, "Content-Disposition: ", disposition, "\r\n")
+	}
+	if !isText(strings.ToLower(bareType(mediaType))) {
+		b = append(b, "Content-Transfer-Encoding: binary\r\n"...)
+	}
+	return append(b, "\r\n"...)
 }
 
 // freeBoundary counts until it finds one, which keeps the boundary short and the output repeatable.
@@ -100,10 +108,10 @@ func freeBoundary(parts []Part) string {
 	}
 }
 
-// printable keeps the printable ASCII of s, apart from the characters in except.
-func printable(s, except string) string {
+// printable keeps the printable ASCII of s.
+func printable(s string) string {
 	return strings.TrimSpace(strings.Map(func(r rune) rune {
-		if r < ' ' || r > '~' || strings.ContainsRune(except, r) {
+		if r < ' ' || r > '~' {
 			return -1
 		}
 		return r

@@ -33,27 +33,42 @@ func EncodePIDF(entity string, fix Fix) ([]byte, error) {
 	if !fix.HasPosition() {
 		return nil, fmt.Errorf("PIDF-LO: %v,%v is not a position", fix.Latitude, fix.Longitude)
 	}
-	const frame = ` xmlns:gml="` + gmlNamespace + `" srsName="` + wgs84 + `">`
-	pos := "<gml:pos>" + formatDegrees(fix.Latitude) + " " + formatDegrees(fix.Longitude) + "</gml:pos>"
-	shape := "<gml:Point" + frame + pos + "</gml:Point>"
-	if fix.Accuracy > 0 {
-		radius := strconv.Itoa(int(math.Ceil(min(fix.Accuracy, maxRadius))))
-		shape = `<Circle xmlns="` + shapeNamespace + `"` + frame + pos + `<radius uom="` + metres + `">` + radius + "</radius></Circle>"
-	}
-	var timestamp string
+	const room = 576 // for the longest document, without its entity
+	b := make([]byte, 0, room+len(entity))
+	b = append(b, xmlDeclaration+`<presence xmlns="`+pidfNamespace+`"`...)
+	b = appendAttribute(b, "entity", cmp.Or(entity, anonymousEntity))
+	b = append(b, `><tuple id="v"><status><geopriv xmlns="`+geoprivNamespace+`"><location-info>`...)
+	b = appendShape(b, fix)
+	b = append(b, "</location-info><usage-rules/></geopriv></status>"...)
 	if t := fix.Time.UTC(); t.Year() > 1 && t.Year() <= 9999 {
-		timestamp = "<timestamp>" + t.Format(time.RFC3339) + "</timestamp>"
+		b = append(b, "<timestamp>"...)
+		b = t.AppendFormat(b, time.RFC3339)
+		b = append(b, "</timestamp>"...)
 	}
-	return []byte(xmlDeclaration +
-		`<presence xmlns="` + pidfNamespace + `"` + xmlAttribute("entity", cmp.Or(entity, anonymousEntity)) + ">" +
-		`<tuple id="v"><status><geopriv xmlns="` + geoprivNamespace + `">` +
-		"<location-info>" + shape + "</location-info><usage-rules/>" +
-		"</geopriv></status>" + timestamp + "</tuple></presence>"), nil
+	return append(b, "</tuple></presence>"...), nil
 }
 
-// formatDegrees keeps seven decimals, about a centimetre, which is finer than the MSD's unit.
-func formatDegrees(degrees float64) string {
-	return strconv.FormatFloat(math.Round(degrees*1e7)/1e7, 'f', -1, 64)
+func appendShape(b []byte, fix Fix) []byte {
+	const frame = ` xmlns:gml="` + gmlNamespace + `" srsName="` + wgs84 + `">`
+	if fix.Accuracy > 0 {
+		b = append(b, `<Circle xmlns="`+shapeNamespace+`"`+frame...)
+		b = appendPos(b, fix)
+		b = append(b, `<radius uom="`+metres+`">`...)
+		b = strconv.AppendInt(b, int64(math.Ceil(min(fix.Accuracy, maxRadius))), 10)
+		return append(b, "</radius></Circle>"...)
+	}
+	b = append(b, "<gml:Point"+frame...)
+	b = appendPos(b, fix)
+	return append(b, "</gml:Point>"...)
+}
+
+// appendPos keeps seven decimals, about a centimetre, which is finer than the MSD's unit.
+func appendPos(b []byte, fix Fix) []byte {
+	b = append(b, "<gml:pos>"...)
+	b = strconv.AppendFloat(b, math.Round(fix.Latitude*1e7)/1e7, 'f', -1, 64)
+	b = append(b, ' ')
+	b = strconv.AppendFloat(b, math.Round(fix.Longitude*1e7)/1e7, 'f', -1, 64)
+	return append(b, "</gml:pos>"...)
 }
 
 // ParsePIDF returns the first position in a PIDF-LO of up to 64 KiB, with its accuracy and time

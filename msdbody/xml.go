@@ -8,6 +8,7 @@ import (
 	"io"
 	"strings"
 
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 	"github.com/ecall-ua/ecall-ua/internal/textfile"
 )
 
@@ -121,12 +122,23 @@ func (e *element) child(name string) *element {
 	return &element{}
 }
 
-// xmlAttribute returns a space and the escaped attribute, or nothing for an empty value.
-func xmlAttribute(name, value string) string {
-	if value == "" {
-		return ""
+// appendAll appends each of texts as it is.
+func appendAll(b []byte, texts ...string) []byte {
+	for _, text := range texts {
+		b = append(b, text...)
 	}
-	var escaped strings.Builder
-	xml.Escape(&escaped, []byte(value))
-	return " " + name + `="` + escaped.String() + `"`
+	return b
+}
+
+// appendAttribute appends a space and the escaped attribute, or nothing for an empty value.
+func appendAttribute(b []byte, name, value string) []byte {
+	if value == "" {
+		return b
+	}
+	if !chars.Only(value, chars.Alphanumeric+"+-.:;=@_") { // which most values are made of
+		var escaped strings.Builder
+		xml.Escape(&escaped, []byte(value))
+		value = escaped.String()
+	}
+	return appendAll(b, " ", name, `="`, value, `"`)
 }

@@ -29,7 +29,8 @@ type Invite struct {
 
 // Message returns the INVITE (RFC 8147 6, TS 24.229 5.1.6.8 and 5.1.6.11).
 func (inv Invite) Message() *Message {
-	m := &Message{Method: "INVITE", URI: inv.Target}
+	const room = 24 // for these fields, and those that a stack adds
+	m := &Message{Method: "INVITE", URI: inv.Target, Header: make(Header, 0, room)}
 	entity, from := inv.From, bracket(inv.From)
 	if inv.From == "" {
 		entity, from = uri.Anonymous, `"Anonymous" `+bracket(uri.Anonymous)
@@ -50,7 +51,7 @@ func (inv Invite) Message() *Message {
 
 	// Without handling=optional, a gateway that does not know a part may refuse the whole call.
 	const optional = byReference + ";handling=optional"
-	var parts []msdbody.Part
+	parts := make([]msdbody.Part, 0, 2)
 	if pidf, err := msdbody.EncodePIDF(string(entity), inv.Location); err == nil {
 		part := msdbody.Part{Type: msdbody.TypePIDF, ID: newContentID(), Disposition: optional, Body: pidf}
 		m.Header.Add("Geolocation", "<cid:"+part.ID+">")
