@@ -1,14 +1,18 @@
 package cellular
 
-import "context"
+import (
+	"context"
+
+	"github.com/ecall-ua/ecall-ua/uri"
+)
 
 // Setup asks for a circuit-switched call.
 type Setup struct {
 	Service Service
-	// Number holds digits, * and #, after an optional +. An eCall has none.
+	// Number holds digits, * and #, after an optional +. A manual or automatic eCall has none.
 	Number string
-	// Category is the emergency service category of TS 24.008 10.5.4.33.
-	Category byte
+	// Category is the type of an emergency call. It is empty for the default centre.
+	Category uri.Category
 	// MSD is sent in-band in an eCall or a test call, if the modem can.
 	MSD []byte
 	// Subaddress and BearerCapability come from the card's toolkit, coded as in TS 24.008
@@ -21,12 +25,12 @@ type Service int
 
 // The kinds of call.
 const (
-	NormalCall    Service = iota
-	EmergencyCall         // without an MSD
-	ManualECall
-	AutomaticECall
-	TestECall
-	ReconfigurationCall
+	NormalCall          Service = iota
+	EmergencyCall               // without an MSD
+	ManualECall                 // triggered by an occupant
+	AutomaticECall              // triggered by the vehicle
+	TestECall                   // has an MSD, but is not an emergency call
+	ReconfigurationCall         // to the operator, to change the subscription
 )
 
 // Call is a circuit-switched call in progress.
@@ -38,7 +42,7 @@ type Call interface {
 	SendMSD(ctx context.Context, msd []byte) error
 	// SendDTMF sends 0-9, * and # to the network, and pauses at each comma.
 	SendDTMF(ctx context.Context, digits string) error
-	// Hangup ends the call. It does nothing to a call that has ended.
+	// Hangup ends the call, and so its events. It does nothing to a call that has ended.
 	Hangup(ctx context.Context) error
 }
 
@@ -68,11 +72,11 @@ type CallEventKind int
 
 // The steps of a call.
 const (
-	Alerting CallEventKind = iota + 1
-	Answered
-	MSDSent
-	MSDAcknowledged
-	MSDRequested // the PSAP asks again
-	MSDFailed    // the transfer timed out, or this call cannot carry an MSD
-	Released
+	Alerting        CallEventKind = iota + 1 // the far end rings
+	Answered                                 // the far end has picked up
+	MSDSent                                  // the in-band modem has started to send
+	MSDAcknowledged                          // by the PSAP's application, not just its link layer
+	MSDRequested                             // the PSAP asks again
+	MSDFailed                                // the transfer timed out, or this call cannot carry an MSD
+	Released                                 // the call is over
 )

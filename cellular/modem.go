@@ -47,7 +47,7 @@ type BearerOpener interface {
 
 // Bearer describes an active packet bearer.
 type Bearer struct {
-	Addresses []netip.Prefix
+	Addresses []netip.Prefix // the unit's own
 	Gateways  []netip.Addr
 	DNS       []netip.Addr
 	PCSCF     []netip.Addr // in order of priority

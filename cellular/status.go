@@ -1,9 +1,11 @@
 package cellular
 
+import "github.com/ecall-ua/ecall-ua/uri"
+
 // Status is the modem's view of itself and of the network. The zero value means that nothing
 // is known.
 type Status struct {
-	IMEI string
+	IMEI string // 14 to 16 digits
 	// CS and PS are the registration states in the two domains.
 	CS, PS Registration
 	Cell   Cell
@@ -45,12 +47,13 @@ const (
 	Registered
 )
 
-// Cell identifies the serving cell. The zero value is an unknown cell.
+// Cell identifies the serving cell. The zero value is an unknown cell, and without an MCC only the
+// radio counts.
 type Cell struct {
 	Radio    Radio
 	MCC, MNC string // the MNC has two or three digits, as the network gives it
 	Area     uint32 // location or tracking area code
-	ID       uint64
+	ID       uint64 // cell identity
 }
 
 // Radio is a radio access technology.
@@ -59,15 +62,15 @@ type Radio int
 // The radio access technologies.
 const (
 	RadioUnknown Radio = iota
-	GERAN
-	UTRAN
-	EUTRAN
-	EUTRAN5GC // E-UTRA on a 5G core
-	NR
+	GERAN              // 2G
+	UTRAN              // 3G
+	EUTRAN             // LTE
+	EUTRAN5GC          // E-UTRA on a 5G core
+	NR                 // 5G
 )
 
 // EmergencyNumber is a number that reaches the emergency services.
 type EmergencyNumber struct {
 	Number   string
-	Category byte // the bits of TS 24.008 10.5.4.33; 0 is the default centre
+	Category uri.Category // empty for the default centre
 }

@@ -20,9 +20,9 @@ type Control struct {
 
 // Ack answers a body part: a PSAP's for an MSD, or a vehicle's for a block of requests.
 type Ack struct {
-	Ref      string // the part's identifier, bare; compare it with [SameID]
-	Received Receipt
-	Results  []ActionResult
+	Ref      string         // the part's identifier, bare; compare it with [SameID]
+	Received Receipt        // in a PSAP's
+	Results  []ActionResult // in a vehicle's
 }
 
 // Receipt is a PSAP's word on whether it could use the data.

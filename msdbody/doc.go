@@ -7,4 +7,10 @@
 //
 // The package does no I/O and reads no clock. Its parsers are meant for bytes from the network:
 // their work is bounded, and what they return shares no memory with their input.
+// The wording of errors is for people, and may change.
+//
+// # Compatibility
+//
+// The exported names will not change or go. Structs may gain fields, so write their literals with
+// keys, and sets of constants may grow.
 package msdbody

@@ -12,9 +12,9 @@ const MaxSize = 140
 
 // The values that EN 15722 reserves for what the vehicle does not know.
 const (
-	UnknownCoordinate = math.MaxInt32
-	UnknownDirection  = 255
-	UnknownOccupants  = 255
+	UnknownCoordinate = 1<<31 - 1 // of [MSD.Latitude] and [MSD.Longitude]
+	UnknownDirection  = 255       // of [MSD.Direction]
+	UnknownOccupants  = 255       // of [MSD.Occupants]
 )
 
 const (
@@ -56,7 +56,7 @@ type MSD struct {
 // Delta is a step from one position to an earlier one.
 type Delta struct {
 	Latitude, Longitude int16 // -512 to 511 units of 100 milliarcseconds, north and east
-	Present             bool
+	Present             bool  // false if the step is not known
 }
 
 // AdditionalData is the MSD's one optional block, whose OID tells what it holds. See [CrashData].

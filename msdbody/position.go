@@ -55,7 +55,7 @@ func (p point) deltaTo(q point) Delta {
 	units := func(mas int64) int16 {
 		return int16(min(max(math.Round(float64(mas)/masPerDelta), minDelta), maxDelta))
 	}
-	return Delta{units(q.latitude - p.latitude), units(wrapLongitude(q.longitude - p.longitude)), true}
+	return Delta{Latitude: units(q.latitude - p.latitude), Longitude: units(wrapLongitude(q.longitude - p.longitude)), Present: true}
 }
 
 func (p point) add(d Delta) point {

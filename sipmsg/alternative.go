@@ -13,10 +13,29 @@ const typeIMS = "application/3gpp-ims+xml"
 
 // Alternative is the network's advice to try in another way (TS 24.229 7.6).
 type Alternative struct {
-	Type   string // "emergency" or "restoration"
-	Action string // "emergency-registration", "initial-registration", "anonymous-emergencycall" or empty
-	Reason string // free text
+	Type   AlternativeType
+	Action AlternativeAction // may be empty
+	Reason string            // free text
 }
+
+// AlternativeType is why the network gives advice. A parsed body may have others than those below.
+type AlternativeType string
+
+// The types of advice.
+const (
+	AlternativeEmergency   AlternativeType = "emergency"   // the call is an emergency call
+	AlternativeRestoration AlternativeType = "restoration" // the network has lost the registration
+)
+
+// AlternativeAction is what the network advises. A parsed body may have others than those below.
+type AlternativeAction string
+
+// The actions.
+const (
+	ActionEmergencyRegistration  AlternativeAction = "emergency-registration"
+	ActionInitialRegistration    AlternativeAction = "initial-registration"
+	ActionAnonymousEmergencyCall AlternativeAction = "anonymous-emergencycall"
+)
 
 // Message returns a response with that status which carries a.
 func (a Alternative) Message(status int) *Message {
@@ -27,10 +46,10 @@ func (a Alternative) Message(status int) *Message {
 		body.WriteString("</" + name + ">")
 	}
 	body.WriteString(xml.Header + `<ims-3gpp version="1"><alternative-service>`)
-	element("type", a.Type)
+	element("type", string(a.Type))
 	element("reason", a.Reason)
 	if a.Action != "" {
-		element("action", a.Action)
+		element("action", string(a.Action))
 	}
 	body.WriteString("</alternative-service></ims-3gpp>")
 	return &Message{Status: status, Header: Header{{"Content-Type", typeIMS}}, Body: body.Bytes()}
@@ -63,12 +82,16 @@ func parseAlternative(body []byte) (Alternative, error) {
 		return Alternative{}, fmt.Errorf("3GPP XML body: %w", err)
 	}
 	s := doc.Service
-	return Alternative{Type: s.Type.String(), Action: s.Action.String(), Reason: strings.Join(strings.Fields(s.Reason), " ")}, nil
+	return Alternative{
+		Type:   AlternativeType(s.Type.String()),
+		Action: AlternativeAction(s.Action.String()),
+		Reason: strings.Join(strings.Fields(s.Reason), " "),
+	}, nil
 }
 
 // String returns the advice in one line.
 func (a Alternative) String() string {
-	text := strings.TrimSpace(a.Type + " " + a.Action)
+	text := strings.TrimSpace(string(a.Type) + " " + string(a.Action))
 	if a.Reason != "" {
 		text += ": " + a.Reason
 	}

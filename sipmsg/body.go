@@ -9,12 +9,6 @@ import (
 // InfoPackage is the INFO package of eCall. It carries control blocks too (RFC 8147 14.9).
 const InfoPackage = "EmergencyCallData.eCall.MSD"
 
-// Allow and Supported are the values of those fields in our messages. They may grow.
-const (
-	Allow     = "INVITE,ACK,CANCEL,BYE,INFO,PRACK,UPDATE,OPTIONS,NOTIFY"
-	Supported = "100rel,timer,precondition"
-)
-
 const (
 	purposeMSD     = "EmergencyCallData.eCall.MSD"
 	purposeControl = "EmergencyCallData.Control"

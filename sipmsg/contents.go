@@ -12,7 +12,7 @@ import (
 // Contents is what a message's body holds. Whatever is absent is the zero value.
 type Contents struct {
 	SDP      []byte
-	MSD      msdbody.Part
+	MSD      msdbody.Part // still encoded: see [msdbody.Decode]
 	Controls []Control
 	// Location is the position in a PIDF-LO.
 	Location msdbody.Fix

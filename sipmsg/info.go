@@ -7,6 +7,7 @@ import (
 )
 
 // Info returns an INFO request of the eCall package that carries an MSD, control blocks, or both.
+// The parts come from [NewMSDPart] and [NewControlPart].
 func Info(parts ...msdbody.Part) *Message {
 	m := &Message{Method: "INFO"}
 	m.Header.Add("Info-Package", InfoPackage)
@@ -15,10 +16,10 @@ func Info(parts ...msdbody.Part) *Message {
 	return m
 }
 
-// ReadInfo returns the response that an INFO request is due (RFC 6086 4.2.2), and its contents if
-// they are to be acted on. offered says whether our Recv-Info lists the eCall package.
-func ReadInfo(req *Message, offered bool) (*Contents, *Message) {
-	unsupportedType := &Message{Status: 415, Header: Header{{"Accept", msdbody.TypeControl + "," + msdbody.TypeMSD}}}
+// ReadInfo returns the contents of an INFO request, or nil if there is nothing to act on, and the
+// response that it is due (RFC 6086 4.2.2). offered says whether the receiver's Recv-Info lists
+// [InfoPackage].
+func ReadInfo(req *Message, offered bool) (contents *Contents, res *Message) {
 	name, _ := SplitParams(req.Header.Get("Info-Package"))
 	switch {
 	case name == "": // legacy usage, which asks nothing of an eCall
@@ -28,13 +29,13 @@ func ReadInfo(req *Message, offered bool) (*Contents, *Message) {
 	case !strings.EqualFold(name, InfoPackage):
 		return nil, &Message{Status: 469, Header: Header{{"Recv-Info", InfoPackage}}}
 	}
-	switch contents := Read(req); {
-	case len(contents.Controls) > 0 || contents.MSD.Type != "":
-		return &contents, &Message{Status: 200}
-	case contents.Err != nil:
+	switch read := Read(req); {
+	case len(read.Controls) > 0 || read.MSD.Type != "":
+		return &read, &Message{Status: 200}
+	case read.Err != nil:
 		return nil, &Message{Status: 400, Reason: "Malformed Body"}
 	case len(req.Body) > 0:
-		return nil, unsupportedType
+		return nil, &Message{Status: 415, Header: Header{{"Accept", msdbody.TypeControl + "," + msdbody.TypeMSD}}}
 	}
 	return nil, &Message{Status: 200}
 }

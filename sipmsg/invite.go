@@ -1,6 +1,7 @@
 package sipmsg
 
 import (
+	"github.com/ecall-ua/ecall-ua/internal/sipcaps"
 	"github.com/ecall-ua/ecall-ua/msdbody"
 	"github.com/ecall-ua/ecall-ua/uri"
 )
@@ -13,12 +14,15 @@ type Invite struct {
 	From uri.URI
 	// Preferred are the identities that a registered caller wants asserted (RFC 3325).
 	Preferred []uri.URI
-	Contact   uri.URI
+	// Contact is where requests within the call reach the caller.
+	Contact uri.URI
 	// Access is the value of P-Access-Network-Info, from [AccessNetwork].
 	Access string
-	// Instance is the +sip.instance URN. An IMEI belongs only in emergency calls (RFC 7255 5).
+	// Instance is the +sip.instance URN, from [uri.InstanceID]. An IMEI belongs only in
+	// emergency calls (RFC 7255 5).
 	Instance string
-	SDP      []byte
+	// SDP is the offer.
+	SDP []byte
 	// Location goes out as PIDF-LO, if it has a position.
 	Location msdbody.Fix
 	// MSD, from [NewMSDPart], goes out if it has a body.
@@ -27,7 +31,8 @@ type Invite struct {
 	Updates bool
 }
 
-// Message returns the INVITE (RFC 8147 6, TS 24.229 5.1.6.8 and 5.1.6.11).
+// Message returns the INVITE (RFC 8147 6, TS 24.229 5.1.6.8 and 5.1.6.11). Its Allow and
+// Supported are those of this module's agent: with another stack, replace them by [Header.Set].
 func (inv Invite) Message() *Message {
 	const room = 24 // for these fields, and those that a stack adds
 	m := &Message{Method: "INVITE", URI: inv.Target, Header: make(Header, 0, room)}
@@ -44,8 +49,8 @@ func (inv Invite) Message() *Message {
 	if inv.Access != "" {
 		m.Header.Add("P-Access-Network-Info", inv.Access)
 	}
-	m.Header.Add("Allow", Allow)
-	m.Header.Add("Supported", Supported)
+	m.Header.Add("Allow", sipcaps.Allow)
+	m.Header.Add("Supported", sipcaps.Supported)
 	m.Header.Add("P-Early-Media", "supported")
 	m.offerUpdates(inv.Updates)
 
@@ -83,7 +88,7 @@ func (a Answer) Message() *Message {
 	m := &Message{Status: a.Status}
 	if a.Contact != "" {
 		m.Header.Add("Contact", bracket(a.Contact))
-		m.Header.Add("Allow", Allow)
+		m.Header.Add("Allow", sipcaps.Allow)
 		m.offerUpdates(a.Updates)
 	}
 	var parts []msdbody.Part

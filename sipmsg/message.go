@@ -2,6 +2,14 @@
 //
 // It does no I/O and knows no transactions. What it builds lacks the fields that a SIP stack adds
 // on the way out: Via, Route, Max-Forwards, Call-ID, CSeq, Content-Length and the tags.
+//
+// URIs and other text go into fields as they are given. Take them from package uri, which checks
+// them, and let the stack refuse line breaks in what it writes.
+//
+// # Compatibility
+//
+// The exported names will not change or go. Structs may gain fields, so write their literals with
+// keys, and sets of constants may grow.
 package sipmsg
 
 import (
@@ -12,12 +20,12 @@ import (
 	"github.com/ecall-ua/ecall-ua/uri"
 )
 
-// Message is a SIP request or response.
+// Message is a SIP request, or a response if it has a Status.
 type Message struct {
 	Method string  // of a request
 	URI    uri.URI // of a request
 	Status int     // of a response
-	Reason string  // of a response
+	Reason string  // of a response; if it is empty, the stack supplies the usual phrase
 	Header Header
 	Body   []byte
 }
@@ -38,7 +46,7 @@ func (m *Message) Clone() *Message {
 }
 
 // CSeq returns the sequence number and its method. The method is empty if the field is malformed.
-func (m *Message) CSeq() (uint32, string) {
+func (m *Message) CSeq() (number uint32, method string) {
 	words := strings.Fields(m.Header.Get("CSeq"))
 	if len(words) != 2 {
 		return 0, ""
@@ -87,8 +95,8 @@ func (h Header) List(name string) []string {
 	return elements
 }
 
-// Lists reports whether a list field holds the token, in any case and with any parameters.
-func (h Header) Lists(name, token string) bool {
+// HasToken reports whether a list field holds the token, in any case and with any parameters.
+func (h Header) HasToken(name, token string) bool {
 	return slices.ContainsFunc(h.List(name), func(element string) bool {
 		value, _ := SplitParams(element)
 		return strings.EqualFold(value, token)
@@ -105,6 +113,11 @@ func (h *Header) Set(name, value string) {
 		return
 	}
 	h.Add(name, value)
+}
+
+// Del removes every field with that name.
+func (h *Header) Del(name string) {
+	*h = slices.DeleteFunc(*h, func(f Field) bool { return strings.EqualFold(f.Name, name) })
 }
 
 func (h Header) index(name string) int {

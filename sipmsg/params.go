@@ -17,12 +17,12 @@ func (p Params) Has(name string) bool {
 }
 
 // SplitParams separates a value such as `a; b="c;d"` from its parameters.
-func SplitParams(value string) (string, Params) {
-	head := value
+func SplitParams(value string) (head string, params Params) {
+	head = value
 	if i := indexOutside(value, ';'); i >= 0 {
 		head = value[:i]
 	}
-	params := Params{}
+	params = Params{}
 	for _, param := range split(value[len(head):], ';') {
 		name, text, _ := strings.Cut(param, "=")
 		params[strings.ToLower(strings.TrimSpace(name))] = unquote(strings.TrimSpace(text))

@@ -57,8 +57,8 @@ func TestECallInvite(t *testing.T) {
 	} {
 		assert.Equal(t, want, m.Header.Get(name), name)
 	}
-	assert.True(t, m.Header.Lists("Accept", controlType))
-	assert.True(t, m.Header.Lists("Allow", "INFO"))
+	assert.True(t, m.Header.HasToken("Accept", controlType))
+	assert.True(t, m.Header.HasToken("Allow", "INFO"))
 
 	// The standard library reads the body, so that our own parser is not the judge.
 	mediaType, params, err := mime.ParseMediaType(m.Header.Get("Content-Type"))
@@ -185,6 +185,17 @@ func TestAlternative(t *testing.T) {
 		<type> <emergency/> </type><action><emergency-registration/></action><reason>a
 		&lt;b></reason></alternative-service></ims-3gpp>`
 	assert.Equal(t, want, sipmsg.Read(message(older, "Content-Type: application/3gpp-ims+xml;sv=1")).Alternative)
+}
+
+func TestHeader(t *testing.T) {
+	h := message("", "Require: a, B;x=1", "Via: v", "require: c").Header
+	assert.Equal(t, []string{"a", "B;x=1", "c"}, h.List("REQUIRE"))
+	assert.True(t, h.HasToken("Require", "b"))
+	assert.False(t, h.HasToken("Require", "x"))
+	h.Del("Require")
+	h.Set("via", "w")
+	h.Set("To", "t")
+	assert.Equal(t, message("", "Via: w", "To: t").Header, h)
 }
 
 func TestQuotedParameterKeepsAnyText(t *testing.T) {

@@ -58,7 +58,7 @@ func (a *Agent) recordLocked(inc *Incident) {
 	record := &journal.Incident{Type: journal.Dial, Number: o.call.CS, To: string(o.call.IMS), Triggered: o.stamp.Wall, Accepted: o.stamp}
 	if inc.kind == dialplan.ECall {
 		record.Type, record.Number, record.To = journal.Manual, "", string(o.To)
-		if o.call.Category == uri.AutomaticECall {
+		if o.call.Category == uri.CategoryAutomaticECall {
 			record.Type = journal.Automatic
 		}
 	}

@@ -34,7 +34,7 @@ func (a *Agent) newMSDSource(o *order) *msdSource {
 		return s
 	}
 	s.fields.Version = uint8(cfg.MSDVersion)
-	s.fields.Automatic = o.call.Category == uri.AutomaticECall
+	s.fields.Automatic = o.call.Category == uri.CategoryAutomaticECall
 	s.fields.TestCall = o.call.Kind == dialplan.Test
 	s.fields.SetTime(o.stamp.Wall)
 	s.describe(cfg.Vehicle, o.Additional)

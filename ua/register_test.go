@@ -42,7 +42,7 @@ func (r *rig) admit(peer *siptest.Peer, kind RegistrationKind) *siptest.Message 
 }
 
 func advice(status int, action string) []siptest.Option {
-	body := sipmsg.Alternative{Type: "emergency", Action: action}.Message(status).Body
+	body := sipmsg.Alternative{Type: "emergency", Action: sipmsg.AlternativeAction(action)}.Message(status).Body
 	return []siptest.Option{siptest.Body("application/3gpp-ims+xml", string(body))}
 }
 

@@ -11,34 +11,34 @@ type Category uint8
 
 // The emergency types. Bit 8 is spare.
 const (
-	Police Category = 1 << iota
-	Ambulance
-	Fire
-	Marine
-	Mountain
-	ManualECall
-	AutomaticECall
+	CategoryPolice Category = 1 << iota
+	CategoryAmbulance
+	CategoryFire
+	CategoryMarine
+	CategoryMountain
+	CategoryManualECall
+	CategoryAutomaticECall
 )
 
 // dialable is the types that a number or a menu can ask for: the rest mark an eCall.
-const dialable = Police | Ambulance | Fire | Marine | Mountain
+const dialable = CategoryPolice | CategoryAmbulance | CategoryFire | CategoryMarine | CategoryMountain
 
 // service returns the sub-service of [SOS] for a single type, and "" for anything else.
 func (c Category) service() string {
 	switch c {
-	case Police:
+	case CategoryPolice:
 		return "police"
-	case Ambulance:
+	case CategoryAmbulance:
 		return "ambulance"
-	case Fire:
+	case CategoryFire:
 		return "fire"
-	case Marine:
+	case CategoryMarine:
 		return "marine"
-	case Mountain:
+	case CategoryMountain:
 		return "mountain"
-	case ManualECall:
+	case CategoryManualECall:
 		return "ecall.manual"
-	case AutomaticECall:
+	case CategoryAutomaticECall:
 		return "ecall.automatic"
 	}
 	return ""
@@ -54,15 +54,15 @@ func ParseCategory(text string) (Category, error) {
 		switch name {
 		case "general", "emergency", "sos":
 		case "police":
-			c |= Police
+			c |= CategoryPolice
 		case "ambulance":
-			c |= Ambulance
+			c |= CategoryAmbulance
 		case "fire", "firebrigade":
-			c |= Fire
+			c |= CategoryFire
 		case "marine", "marineguard":
-			c |= Marine
+			c |= CategoryMarine
 		case "mountain", "mountainrescue":
-			c |= Mountain
+			c |= CategoryMountain
 		default:
 			return 0, fmt.Errorf("%q is not an emergency type: use police, ambulance, fire, marine, mountain or general", text)
 		}
@@ -76,12 +76,12 @@ func (c Category) String() string {
 		return "general"
 	}
 	var names []string
-	for bit := Police; bit <= AutomaticECall; bit <<= 1 {
+	for bit := CategoryPolice; bit <= CategoryAutomaticECall; bit <<= 1 {
 		if c&bit != 0 {
 			names = append(names, bit.service())
 		}
 	}
-	if c >= AutomaticECall<<1 {
+	if c >= CategoryAutomaticECall<<1 {
 		names = append(names, "spare")
 	}
 	return strings.Join(names, "+")
@@ -99,7 +99,7 @@ func (c Category) URN() URI {
 // Category returns the type that an emergency URN asks for. It is empty for [SOS], for
 // sub-services that have no bit, and for other URIs.
 func (u URI) Category() Category {
-	for bit := Police; bit <= AutomaticECall; bit <<= 1 {
+	for bit := CategoryPolice; bit <= CategoryAutomaticECall; bit <<= 1 {
 		if strings.HasPrefix(strings.ToLower(string(u))+".", string(bit.URN())+".") {
 			return bit
 		}

@@ -14,13 +14,13 @@ type EmergencyNumbers struct {
 // Source says why a number is an emergency number.
 type Source int
 
-// The sources, which are items a to d of TS 22.101 10.1.1.
+// The sources. After the first, they are items a to d of TS 22.101 10.1.1.
 const (
-	NotEmergency Source = iota
-	Always              // 112 and 911
-	FromCard
-	WithoutCard // 000, 08, 110, 999, 118 and 119
-	FromNetwork
+	SourceNone    Source = iota // it is not one
+	SourceAlways                // 112 and 911
+	SourceCard                  // it is in EF_ECC
+	SourceNoCard                // 000, 08, 110, 999, 118 and 119
+	SourceNetwork               // the network sent it
 )
 
 // Identify applies TS 22.101 10.1.1 to the whole of a dialled number. Where the card and the
@@ -32,16 +32,16 @@ func (e EmergencyNumbers) Identify(digits string) (Source, Category) {
 		network, fromNetwork := e.Network[digits]
 		switch {
 		case fromNetwork && (!onCard || network&dialable != 0):
-			return FromNetwork, network & dialable
+			return SourceNetwork, network & dialable
 		case onCard:
-			return FromCard, card & dialable
+			return SourceCard, card & dialable
 		}
 	}
 	switch {
 	case digits == "112" || digits == "911":
-		return Always, 0
+		return SourceAlways, 0
 	case !e.CardPresent && slices.Contains([]string{"000", "08", "110", "999", "118", "119"}, digits):
-		return WithoutCard, 0
+		return SourceNoCard, 0
 	}
-	return NotEmergency, 0
+	return SourceNone, 0
 }

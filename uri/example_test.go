@@ -30,8 +30,8 @@ func ExampleNumber_Tel() {
 }
 
 func ExampleEmergencyNumbers_Identify() {
-	numbers := uri.EmergencyNumbers{CardPresent: true, Card: map[string]uri.Category{"144": uri.Ambulance}}
-	if source, category := numbers.Identify("144"); source != uri.NotEmergency {
+	numbers := uri.EmergencyNumbers{CardPresent: true, Card: map[string]uri.Category{"144": uri.CategoryAmbulance}}
+	if source, category := numbers.Identify("144"); source != uri.SourceNone {
 		fmt.Println(category.URN())
 	}
 	// Output: urn:service:sos.ambulance

@@ -8,7 +8,7 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/chars"
 )
 
-// Number is a dialling number.
+// Number is a dialling number. Make one from text with [ParseNumber].
 type Number struct {
 	// Digits holds 0-9, * and #, after a + if the number is international.
 	Digits string

@@ -4,6 +4,11 @@
 //
 // The package does no I/O. What it returns without an error is safe to write into a SIP
 // request line or between the angle brackets of a header.
+//
+// # Compatibility
+//
+// The exported names will not change or go. Structs may gain fields, so write their literals with
+// keys, and sets of constants may grow.
 package uri
 
 import (
@@ -188,8 +193,8 @@ func (u URI) IsEmergency() bool {
 	return strings.HasPrefix(strings.ToLower(string(u))+".", string(SOS)+".")
 }
 
-// Number returns the telephone number in a tel URI, or in the user part of a SIP URI.
-func (u URI) Number() (Number, bool) {
+// Number returns the telephone number in a tel URI or in the user part of a SIP URI, if there is one.
+func (u URI) Number() (n Number, ok bool) {
 	_, rest, _ := strings.Cut(string(u), ":")
 	switch u.Scheme() {
 	case "tel":

@@ -172,8 +172,8 @@ func TestCategory(t *testing.T) {
 
 func TestParseCategory(t *testing.T) {
 	for text, want := range map[string]Category{
-		"Police": Police, "fire brigade": Fire, "marine-guard": Marine, "MOUNTAIN_RESCUE": Mountain,
-		"ambulance, fire": Ambulance | Fire, "sos": 0,
+		"Police": CategoryPolice, "fire brigade": CategoryFire, "marine-guard": CategoryMarine, "MOUNTAIN_RESCUE": CategoryMountain,
+		"ambulance, fire": CategoryAmbulance | CategoryFire, "sos": 0,
 	} {
 		got, err := ParseCategory(text)
 		assert.NoError(t, err)
@@ -188,8 +188,8 @@ func TestParseCategory(t *testing.T) {
 func TestIdentify(t *testing.T) {
 	with := EmergencyNumbers{
 		CardPresent: true,
-		Card:        map[string]Category{"144": Ambulance, "118": Marine, "122": Fire, "911": Police, "7": 0xE1},
-		Network:     map[string]Category{"118": Ambulance, "122": 0, "15": 0},
+		Card:        map[string]Category{"144": CategoryAmbulance, "118": CategoryMarine, "122": CategoryFire, "911": CategoryPolice, "7": 0xE1},
+		Network:     map[string]Category{"118": CategoryAmbulance, "122": 0, "15": 0},
 	}
 	without := with
 	without.CardPresent = false
@@ -199,12 +199,12 @@ func TestIdentify(t *testing.T) {
 		source   Source
 		category Category
 	}{
-		{with, "112", Always, 0}, {without, "112", Always, 0}, {without, "911", Always, 0},
-		{with, "911", FromCard, Police}, {with, "144", FromCard, Ambulance}, {without, "144", NotEmergency, 0},
-		{with, "15", FromNetwork, 0}, {without, "15", NotEmergency, 0},
-		{with, "118", FromNetwork, Ambulance}, {with, "122", FromCard, Fire},
-		{with, "7", FromCard, Police},
-		{with, "1120", NotEmergency, 0}, {with, "11", NotEmergency, 0}, {with, "", NotEmergency, 0},
+		{with, "112", SourceAlways, 0}, {without, "112", SourceAlways, 0}, {without, "911", SourceAlways, 0},
+		{with, "911", SourceCard, CategoryPolice}, {with, "144", SourceCard, CategoryAmbulance}, {without, "144", SourceNone, 0},
+		{with, "15", SourceNetwork, 0}, {without, "15", SourceNone, 0},
+		{with, "118", SourceNetwork, CategoryAmbulance}, {with, "122", SourceCard, CategoryFire},
+		{with, "7", SourceCard, CategoryPolice},
+		{with, "1120", SourceNone, 0}, {with, "11", SourceNone, 0}, {with, "", SourceNone, 0},
 	} {
 		source, category := c.numbers.Identify(c.digits)
 		assert.Equal(t, c.source, source, c.digits)
@@ -212,9 +212,9 @@ func TestIdentify(t *testing.T) {
 	}
 	for _, digits := range []string{"000", "08", "110", "999", "118", "119"} {
 		source, _ := EmergencyNumbers{}.Identify(digits)
-		assert.Equal(t, WithoutCard, source, digits)
+		assert.Equal(t, SourceNoCard, source, digits)
 		source, _ = EmergencyNumbers{CardPresent: true}.Identify(digits)
-		assert.Equal(t, NotEmergency, source, digits)
+		assert.Equal(t, SourceNone, source, digits)
 	}
 }
 

@@ -70,9 +70,9 @@ func (d Decision) Call() toolkit.Call {
 
 // Setup returns the request for a modem, but for the MSD. The decision must have a CS target.
 func (d Decision) Setup() cellular.Setup {
-	setup := cellular.Setup{Number: d.CS, Category: byte(d.Category), Subaddress: d.Subaddress, BearerCapability: d.BearerCapability}
+	setup := cellular.Setup{Number: d.CS, Category: d.Category, Subaddress: d.Subaddress, BearerCapability: d.BearerCapability}
 	switch {
-	case d.Kind == ECall && d.Category == uri.AutomaticECall:
+	case d.Kind == ECall && d.Category == uri.CategoryAutomaticECall:
 		setup.Service, setup.Number = cellular.AutomaticECall, ""
 	case d.Kind == ECall:
 		setup.Service, setup.Number = cellular.ManualECall, ""

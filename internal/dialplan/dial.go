@@ -68,9 +68,9 @@ func (p Plan) dialURI(u uri.URI, origin Origin) Decision {
 		return p.SetUpCall(toolkit.Call{Number: n})
 	case origin == Toolkit:
 		return barred(onlyNumbers)
-	case category == uri.ManualECall || category == uri.AutomaticECall:
+	case category == uri.CategoryManualECall || category == uri.CategoryAutomaticECall:
 		// These URNs promise the PSAP an MSD.
-		return p.ECall(category == uri.AutomaticECall, u)
+		return p.ECall(category == uri.CategoryAutomaticECall, u)
 	case u.IsEmergency():
 		d := emergency(defaultNumber, category, fmt.Sprintf("%s is always an emergency identifier (TS 22.101 10.1.1 a).", u))
 		d.IMS = u
@@ -87,14 +87,14 @@ func (p Plan) dialURI(u uri.URI, origin Origin) Decision {
 
 func (p Plan) emergencyNumber(n uri.Number) (Decision, bool) {
 	source, category := p.identify(n.Digits)
-	if source == uri.NotEmergency {
+	if source == uri.SourceNone {
 		return Decision{}, false
 	}
 	d := emergency(n.Digits, category, n.Digits+[...]string{
-		uri.Always:      " is always an emergency number (TS 22.101 10.1.1 a).",
-		uri.FromCard:    " is an emergency number on the card (TS 22.101 10.1.1 b).",
-		uri.WithoutCard: " is an emergency number when there is no card (TS 22.101 10.1.1 c).",
-		uri.FromNetwork: " is an emergency number that the network sent (TS 22.101 10.1.1 d).",
+		uri.SourceAlways:      " is always an emergency number (TS 22.101 10.1.1 a).",
+		uri.SourceCard:    " is an emergency number on the card (TS 22.101 10.1.1 b).",
+		uri.SourceNoCard: " is an emergency number when there is no card (TS 22.101 10.1.1 c).",
+		uri.SourceNetwork: " is an emergency number that the network sent (TS 22.101 10.1.1 d).",
 	}[source])
 	d.DTMF = n.DTMF
 	return d, true

@@ -26,9 +26,9 @@ const noCard = "Without a card only emergency calls are allowed (TS 22.101 10.1)
 
 // ECall decides an eCall, which nothing bars. to, if not empty, replaces the service URN.
 func (p Plan) ECall(automatic bool, to uri.URI) Decision {
-	category, trigger := uri.ManualECall, "A manual"
+	category, trigger := uri.CategoryManualECall, "A manual"
 	if automatic {
-		category, trigger = uri.AutomaticECall, "An automatic"
+		category, trigger = uri.CategoryAutomaticECall, "An automatic"
 	}
 	d := emergency(defaultNumber, category, trigger+" eCall is an emergency call with an MSD, whatever the card says (TS 22.101 10.1).")
 	d.Kind, d.MSD, d.IMS = ECall, true, cmp.Or(to, d.IMS)
@@ -55,11 +55,11 @@ func (p Plan) identify(digits string) (uri.Source, uri.Category) {
 	// To lose coverage is not to enter a new country (TS 22.101 10.1).
 	if here, from := p.Network.Cell.MCC, p.Network.EmergencyNumbersMCC; here == from || here == "" || from == "" {
 		for _, e := range p.Network.EmergencyNumbers {
-			numbers.Network[e.Number] |= uri.Category(e.Category)
+			numbers.Network[e.Number] |= e.Category
 		}
 	}
 	source, category := numbers.Identify(digits)
-	if source == uri.NotEmergency && p.Card.Incomplete {
+	if source == uri.SourceNone && p.Card.Incomplete {
 		// A card that could not be read may well be there, and its network's numbers count.
 		numbers.CardPresent = true
 		return numbers.Identify(digits)
@@ -75,7 +75,7 @@ func (p Plan) mayReachPSAP(d Decision) bool {
 		digits = strings.TrimPrefix(digits, "+")
 		here, _ := p.identify(digits)
 		anywhere, _ := uri.EmergencyNumbers{}.Identify(digits)
-		if digits != "" && (here != uri.NotEmergency || anywhere != uri.NotEmergency) {
+		if digits != "" && (here != uri.SourceNone || anywhere != uri.SourceNone) {
 			return true
 		}
 	}

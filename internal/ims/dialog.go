@@ -70,10 +70,10 @@ func (d *dialog) refresh(msg *sipmsg.Message) {
 		}
 	}
 	if msg.Header.Has("Allow") {
-		d.peerUpdates = msg.Header.Lists("Allow", "UPDATE")
+		d.peerUpdates = msg.Header.HasToken("Allow", "UPDATE")
 	}
 	if msg.Header.Has("Recv-Info") {
-		d.peerTakesInfo = msg.Header.Lists("Recv-Info", sipmsg.InfoPackage)
+		d.peerTakesInfo = msg.Header.HasToken("Recv-Info", sipmsg.InfoPackage)
 	}
 }
 

@@ -57,7 +57,7 @@ func (c *Call) takesInfo() bool {
 		return c.out.Invite.Updates
 	}
 	ours := c.dialogs[0].ours
-	return ours != nil && ours.Header.Lists("Recv-Info", sipmsg.InfoPackage)
+	return ours != nil && ours.Header.HasToken("Recv-Info", sipmsg.InfoPackage)
 }
 
 func (c *Call) releaseInfo(d *dialog) {

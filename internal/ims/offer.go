@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/ecall-ua/ecall-ua/internal/sipcaps"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 )
 
@@ -34,7 +35,7 @@ func (c *Call) reoffer(d *dialog, method string, withSDP bool, dress func(*sipms
 		}
 		req := &sipmsg.Message{Method: method}
 		req.Header.Add("Contact", d.ours.Header.Get("Contact"))
-		req.Header.Add("Supported", sipmsg.Supported)
+		req.Header.Add("Supported", sipcaps.Supported)
 		if d.offering = withSDP; withSDP {
 			req.Header.Add("Content-Type", "application/sdp")
 			req.Body = d.media.Offer()

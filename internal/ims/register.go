@@ -186,7 +186,7 @@ func (t *try) response(req, res *sipmsg.Message) {
 		t.expires = floor
 		t.auth.Done(res)
 		t.send()
-	case res.Status == 420 && res.Header.Lists("Unsupported", secagree.OptionTag) && !t.giba && !t.refresh && !t.RequireIPsec:
+	case res.Status == 420 && res.Header.HasToken("Unsupported", secagree.OptionTag) && !t.giba && !t.refresh && !t.RequireIPsec:
 		// The network goes by the bearer's address instead (TS 23.167 K.3, TS 33.203 annex T).
 		t.giba = true
 		t.security.clear()

@@ -68,7 +68,7 @@ func (o *outgoing) provisional(b *branch, res *sipmsg.Message) {
 	if d == nil || d.over {
 		return
 	}
-	if res.Header.Lists("Require", "100rel") && !o.prack(d, res) {
+	if res.Header.HasToken("Require", "100rel") && !o.prack(d, res) {
 		return
 	}
 	if sdp := sipmsg.Read(res).SDP; sdp != nil {

@@ -61,7 +61,7 @@ func (s *sessionTimer) answer(req, res *sipmsg.Message) {
 		return
 	}
 	s.interval = max(interval, minSessionInterval)
-	refresher, supported := "uas", req.Header.Lists("Supported", "timer") || req.Header.Lists("Require", "timer")
+	refresher, supported := "uas", req.Header.HasToken("Supported", "timer") || req.Header.HasToken("Require", "timer")
 	if supported && !strings.EqualFold(params["refresher"], "uas") {
 		refresher = "uac"
 	}
@@ -74,7 +74,7 @@ func (s *sessionTimer) answer(req, res *sipmsg.Message) {
 
 // tooBrief refuses an interval below the floor, if the sender would understand that.
 func tooBrief(req *sipmsg.Message) *sipmsg.Message {
-	if interval, ok := seconds(req.Header.Get("Session-Expires")); ok && interval < minSessionInterval && req.Header.Lists("Supported", "timer") {
+	if interval, ok := seconds(req.Header.Get("Session-Expires")); ok && interval < minSessionInterval && req.Header.HasToken("Supported", "timer") {
 		return status(422, sipmsg.Field{Name: "Min-SE", Value: wholeSeconds(minSessionInterval)})
 	}
 	return nil

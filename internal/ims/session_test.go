@@ -24,7 +24,7 @@ func TestPreconditionsAreConfirmedByUpdate(t *testing.T) {
 			peer := l.peer(pcscf)
 			call := l.dial(pcscf)
 			invite := peer.Expect("INVITE")
-			assert.True(l, invite.Header.Lists("Supported", "precondition"))
+			assert.True(l, invite.Header.HasToken("Supported", "precondition"))
 			assert.False(l, invite.Header.Has("Require"))
 			qos := func(remote string) siptest.Option {
 				return siptest.SDP(voice, "8", "a=curr:qos local sendrecv", "a=curr:qos remote "+remote,

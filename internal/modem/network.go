@@ -9,6 +9,7 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/chars"
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
 	"github.com/ecall-ua/ecall-ua/internal/modem/profile"
+	"github.com/ecall-ua/ecall-ua/uri"
 )
 
 const maxEmergencyNumbers = 64
@@ -63,7 +64,7 @@ func (n *network) apply(line string, flag profile.ECallOverIMS) {
 		}
 	case "+CEN2":
 		category, _ := fields.Int(0)
-		n.addNumber(fields.Text(1), byte(category&0x7F))
+		n.addNumber(fields.Text(1), uri.Category(category&0x7F))
 	case "+CEN4": // its sub-services are URNs, which a category cannot hold
 		n.addNumber(fields.Text(0), 0)
 	}
@@ -75,7 +76,7 @@ func (n *network) apply(line string, flag profile.ECallOverIMS) {
 	}
 }
 
-func (n *network) addNumber(number string, category byte) {
+func (n *network) addNumber(number string, category uri.Category) {
 	known := slices.ContainsFunc(n.numbers, func(e cellular.EmergencyNumber) bool { return e.Number == number })
 	if !known && chars.Run(number, chars.Keypad, 1, 20) && len(n.numbers) < maxEmergencyNumbers {
 		n.numbers = append(n.numbers, cellular.EmergencyNumber{Number: number, Category: category})

@@ -57,7 +57,7 @@ func (m *Modem) isEmergency(number string, card usim.Snapshot) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	source, _ := uri.EmergencyNumbers{CardPresent: card.State == usim.Present}.Identify(number)
-	return source != uri.NotEmergency ||
+	return source != uri.SourceNone ||
 		slices.ContainsFunc(card.EmergencyNumbers, func(e usim.EmergencyNumber) bool { return e.Number == number }) ||
 		slices.ContainsFunc(m.network.numbers, func(e cellular.EmergencyNumber) bool { return e.Number == number })
 }

@@ -69,7 +69,7 @@ func (c *call) run() {
 func (c *call) connected(event ims.Connected) {
 	// Our own answer lists the package only if the INVITE did.
 	res := event.Response
-	updates := res.Header.Lists("Recv-Info", sipmsg.InfoPackage)
+	updates := res.Header.HasToken("Recv-Info", sipmsg.InfoPackage)
 	c.updates.Store(updates)
 	c.codec, c.hangup = event.Codec, after(c.behaviour.HangupAfter)
 	if !c.callback {

@@ -30,7 +30,7 @@ func TestDumpsAndProfileAgree(t *testing.T) {
 		State: Present, Mode: ECallAndNormal,
 		Test:             Target{Number: uri.Number{Digits: "+4930123456"}, Label: "Test"},
 		Reconfiguration:  Target{Number: uri.Number{Digits: "678", DTMF: "9"}, Label: "Conf"},
-		EmergencyNumbers: []EmergencyNumber{{Number: "110", Category: uri.Police}, {Number: "144", Category: uri.Ambulance}},
+		EmergencyNumbers: []EmergencyNumber{{Number: "110", Category: uri.CategoryPolice}, {Number: "144", Category: uri.CategoryAmbulance}},
 		Services:         ef.EncodeServices(2, 4, 89),
 		IMSI:             "262011234567890", HomeDomain: "ims.mnc001.mcc262.3gppnetwork.org",
 	}
@@ -89,7 +89,7 @@ func TestDamagedDumps(t *testing.T) {
 
 func TestShortEmergencyRecordKeepsItsCode(t *testing.T) {
 	s, warnings := read(t, "select MF/ADF.USIM/EF.ECC\nupdate_record 1 11f0ff414101\nupdate_record 3 41f4ff41")
-	assert.Equal(t, []EmergencyNumber{{"110", uri.Police, "AA"}, {"144", 0, ""}}, s.EmergencyNumbers)
+	assert.Equal(t, []EmergencyNumber{{"110", uri.CategoryPolice, "AA"}, {"144", 0, ""}}, s.EmergencyNumbers)
 	assert.Contains(t, warnings, "EF.ECC record 3")
 }
 

@@ -42,7 +42,7 @@ subaddress = "80 50 31"
 number = "+49 (0)30 1234 5678 9012 3456 78,1#"`)
 	assert.Empty(t, warnings)
 	assert.Equal(t, "262011234567890", s.IMSI)
-	assert.Equal(t, []EmergencyNumber{{"112", 6, ""}, {"110", uri.Police, "Полиция"}}, s.EmergencyNumbers)
+	assert.Equal(t, []EmergencyNumber{{"112", 6, ""}, {"110", uri.CategoryPolice, "Полиция"}}, s.EmergencyNumbers)
 	assert.Equal(t, Target{Number: uri.Number{Digits: "+4930123456"}, Subaddress: []byte{0x80, 0x50, 0x31}}, s.Test)
 	assert.Equal(t, uri.Number{Digits: "+4930123456789012345678", DTMF: "1#"}, s.Reconfiguration.Number)
 }

@@ -97,7 +97,7 @@ func TestReadKeepsWhatItHasWhenTimeRunsOut(t *testing.T) {
 		s := within(150 * time.Millisecond)
 		assert.Equal(t, Present, s.State)
 		assert.True(t, s.Incomplete)
-		assert.Equal(t, []EmergencyNumber{{Number: "144", Category: uri.Ambulance}}, s.EmergencyNumbers)
+		assert.Equal(t, []EmergencyNumber{{Number: "144", Category: uri.CategoryAmbulance}}, s.EmergencyNumbers)
 		assert.False(t, s.FDN.Allows("123"))
 		assert.Equal(t, []string{"ADF.USIM/EF.UST cannot be read: context deadline exceeded"}, s.Warnings)
 

@@ -124,7 +124,7 @@ func setList(m *sipmsg.Message, name string, elements []string) {
 
 func requireExtension(req *sipmsg.Message) {
 	for _, name := range []string{"Require", "Proxy-Require"} {
-		if !req.Header.Lists(name, OptionTag) {
+		if !req.Header.HasToken(name, OptionTag) {
 			req.Header.Add(name, OptionTag)
 		}
 	}

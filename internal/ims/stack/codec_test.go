@@ -33,7 +33,7 @@ func TestDecodeTakesLegalFormsThatSipgoWouldNot(t *testing.T) {
 	assert.Len(t, msg.Header.List("Via"), 2)
 	assert.Equal(t, "from", Tag(msg, "From"))
 	assert.Equal(t, "to", Tag(msg, "To"))
-	assert.True(t, msg.Header.Lists("Supported", "100rel"))
+	assert.True(t, msg.Header.HasToken("Supported", "100rel"))
 	assert.Equal(t, []string{"INVITE", "BYE"}, msg.Header.List("Allow"))
 	address, params := sipmsg.SplitAddress(msg.Header.Get("Contact"))
 	assert.EqualValues(t, "sip:a@b;lr?X=y", address)

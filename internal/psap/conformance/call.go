@@ -49,7 +49,7 @@ func (c *Call) Invite(req *sipmsg.Message) []Finding {
 	b.check(r, true)
 	if len(b.msds) > 0 {
 		checkUpdates(r, req)
-		if accept := req.Header; !accept.Lists("Accept", msdbody.TypeControl) && !accept.Lists("Accept", "application/*") && !accept.Lists("Accept", "*/*") {
+		if accept := req.Header; !accept.HasToken("Accept", msdbody.TypeControl) && !accept.HasToken("Accept", "application/*") && !accept.HasToken("Accept", "*/*") {
 			r.doubt(clauseAccept, "Accept lacks %s, in which the MSD is acknowledged", msdbody.TypeControl)
 		}
 		if c.checkMSD(r, b.msds[0].Body) && c.last.MessageID > 1 {
@@ -69,10 +69,10 @@ func (c *Call) Answer(res *sipmsg.Message) []Finding {
 
 // checkUpdates checks that a PSAP can ask for a fresh MSD.
 func checkUpdates(r *review, m *sipmsg.Message) {
-	if !m.Header.Lists("Recv-Info", sipmsg.InfoPackage) {
+	if !m.Header.HasToken("Recv-Info", sipmsg.InfoPackage) {
 		r.fault(clausePackage, "Recv-Info lacks %s, so the PSAP cannot ask for a fresh MSD", sipmsg.InfoPackage)
 	}
-	if m.Header.Has("Allow") && !m.Header.Lists("Allow", "INFO") {
+	if m.Header.Has("Allow") && !m.Header.HasToken("Allow", "INFO") {
 		r.fault(clauseAllow, "Allow lacks INFO")
 	}
 }
@@ -103,7 +103,7 @@ func (c *Call) Info(req *sipmsg.Message) []Finding {
 	r := &review{in: fmt.Sprintf("INFO %d", seq)}
 	b := readBody(req)
 	empty := len(b.msds) == 0 && len(b.controls) == 0
-	switch ours := req.Header.Lists("Info-Package", sipmsg.InfoPackage); {
+	switch ours := req.Header.HasToken("Info-Package", sipmsg.InfoPackage); {
 	case !ours && empty:
 		return nil
 	case !ours:
@@ -112,7 +112,7 @@ func (c *Call) Info(req *sipmsg.Message) []Finding {
 		r.doubt(clauseInfoBody, "there is neither an MSD nor a control block")
 	}
 	// The mark may also be on a multipart within the body.
-	if !empty && !req.Header.Lists("Content-Disposition", "Info-Package") && !bytes.Contains(bytes.ToLower(req.Body), []byte("info-package")) {
+	if !empty && !req.Header.HasToken("Content-Disposition", "Info-Package") && !bytes.Contains(bytes.ToLower(req.Body), []byte("info-package")) {
 		r.fault(clauseInfoBody, "the multipart lacks Content-Disposition: Info-Package")
 	}
 	b.check(r, false)

@@ -173,7 +173,7 @@ func (r *Registrar) accept(req request) *sipmsg.Message {
 	}
 	self := stack.HostPort(req.Flow.Local())
 	res.Header.Add("Service-Route", "<sip:orig@"+self+";lr>")
-	if req.Header.Lists("Supported", "path") {
+	if req.Header.HasToken("Supported", "path") {
 		res.Header.Add("Path", "<sip:term@"+self+";lr>")
 		for _, hop := range req.Header.Values("Path") {
 			res.Header.Add("Path", hop)
