@@ -71,6 +71,10 @@ func (c *ClientTx) Receive(res *sipmsg.Message) bool {
 	invite, news := c.Request.Method == "INVITE", !c.final
 	if news {
 		c.heard, c.final = true, res.Status >= 200
+	}
+	if c.final {
+		c.Stop() // the rest is ours, and sipgo would start a timer M that nothing can stop
+	} else {
 		c.tx.Receive(sip.NewResponse(res.Status, res.Reason))
 	}
 	if invite && res.Status >= 300 {

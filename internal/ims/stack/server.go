@@ -2,6 +2,7 @@ package stack
 
 import (
 	"log/slog"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -12,10 +13,11 @@ import (
 type ServerTx struct {
 	Received
 
-	tx    *sip.ServerTx
-	wire  *wire
-	tag   string
-	final bool
+	tx       *sip.ServerTx
+	wire     *wire
+	tag      string
+	final    bool
+	accepted time.Time // when an INVITE got its 2xx
 }
 
 // Serve starts the transaction of a request. tag goes into To if the request has none. The owner
@@ -37,7 +39,11 @@ func (s *ServerTx) Matches(req *sipmsg.Message) bool {
 }
 
 // Receive takes the request again, or the ACK of a failure.
-func (s *ServerTx) Receive(req *sipmsg.Message) { _ = s.tx.Receive(standIn(req, s.Flow)) }
+func (s *ServerTx) Receive(req *sipmsg.Message) {
+	if s.accepted.IsZero() {
+		_ = s.tx.Receive(standIn(req, s.Flow))
+	}
+}
 
 // Respond sends a response. After a final one it does nothing.
 func (s *ServerTx) Respond(res *sipmsg.Message) {
@@ -46,6 +52,13 @@ func (s *ServerTx) Respond(res *sipmsg.Message) {
 	}
 	s.final = res.Status >= 200
 	s.wire.set(s.complete(res, s.tag))
+	if s.Method == "INVITE" && res.Status/100 == 2 {
+		// sipgo would start a timer L that nothing can stop, and a goroutine for each ACK.
+		s.accepted = time.Now()
+		s.Stop()
+		s.Repeat()
+		return
+	}
 	// A response that cannot be sent is one that was lost: the peer's timers deal with it.
 	_ = s.tx.Respond(sip.NewResponse(res.Status, res.Reason))
 }
@@ -59,6 +72,9 @@ func (s *ServerTx) Final() bool { return s.final }
 
 // Done reports whether the transaction has no more retransmissions to absorb.
 func (s *ServerTx) Done() bool {
+	if !s.accepted.IsZero() {
+		return time.Since(s.accepted) >= sip.Timer_L
+	}
 	select {
 	case <-s.tx.Done():
 		return true

@@ -15,6 +15,8 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/netio"
@@ -55,6 +57,8 @@ type Stack struct {
 	ctx     context.Context // ends at Close
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
+	// complained is the second in which a malformed message was last logged.
+	complained atomic.Int64
 
 	mu       sync.Mutex
 	sockets  map[netip.AddrPort]*socket // by the address that was asked for
@@ -155,11 +159,27 @@ func (s *Stack) socket(addr netip.AddrPort) (*socket, error) {
 	if sock := s.sockets[addr]; sock != nil && s.ctx.Err() == nil {
 		return sock, nil
 	}
+	s.closeLostLocked()
 	sock, err := s.openLocked(addr, nil, true)
 	if err == nil {
 		s.sockets[addr] = sock
 	}
 	return sock, err
+}
+
+// closeLostLocked closes the sockets whose address the machine has lost: each bearer may bring a new one.
+func (s *Stack) closeLostLocked() {
+	for addr, sock := range s.sockets {
+		if sock.guard != nil || addr == s.cfg.Listen {
+			continue
+		}
+		if probe, err := s.cfg.Network.ListenUDP(addr); err == nil {
+			_ = probe.Close()
+		} else if errors.Is(err, syscall.EADDRNOTAVAIL) {
+			delete(s.sockets, addr)
+			sock.close()
+		}
+	}
 }
 
 func (s *Stack) openLocked(addr netip.AddrPort, guard *Guard, listen bool) (*socket, error) {
@@ -204,7 +224,9 @@ func (s *Stack) receive(raw []byte, flow *Flow) {
 		}
 		return
 	}
-	s.cfg.Logger.Debug("malformed SIP message", "from", flow.Remote, "bytes", len(raw), "error", err)
+	if second := time.Now().Unix(); s.complained.Swap(second) != second {
+		s.cfg.Logger.Debug("malformed SIP message", "from", flow.Remote, "bytes", len(raw), "error", err)
+	}
 	if bad, ok := errors.AsType[*badRequestError](err); ok && s.admits(flow) {
 		Received{bad.request, flow}.Respond(&sipmsg.Message{Status: bad.status, Reason: bad.reason})
 	}
