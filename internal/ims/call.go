@@ -3,6 +3,7 @@ package ims
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
@@ -39,9 +40,9 @@ type Call struct {
 	mediaConfig media.Config
 	sessions    map[netip.Addr]*media.Session // one for each local address in use
 
-	over    atomic.Bool                   // the state is ended, for other goroutines
 	voiced  atomic.Pointer[media.Session] // of the connected call, for other goroutines
 	session sessionTimer
+	warned  []string
 
 	out *outgoing // of a call that we placed
 	in  *incoming // of a call to us
@@ -90,13 +91,20 @@ func (c *Call) SendDTMF(digits string) {
 	})
 }
 
+// warn logs a fault of the peer's once in a call, however often the peer repeats it.
+func (c *Call) warn(message string, args ...any) {
+	if !slices.Contains(c.warned, message) {
+		c.warned = append(c.warned, message)
+		c.ep.cfg.Logger.Warn(message, args...)
+	}
+}
+
 // enter moves the call on, and reports whether it did.
 func (c *Call) enter(next callState) bool {
 	if next <= c.state {
 		return false
 	}
 	c.state = next
-	c.over.Store(next == ended)
 	if c.out != nil {
 		c.out.entered(next)
 	}

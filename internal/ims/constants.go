@@ -24,15 +24,17 @@ const (
 
 // Bounds on what a peer can make us keep.
 const (
-	maxGuests       = 32    // incoming calls, ended ones included
-	maxPublicGuests = 16384 // the same, of a server
-	maxLingering    = 16    // Call-IDs that are over, and wait for retransmissions
-	maxDialogs      = 32    // forks of one INVITE
-	maxServed       = 128   // server transactions of one Call-ID; the oldest gives way
-	maxPending      = 32    // INFO requests that wait, either way
-	inboxSize       = 128   // messages; more are dropped, as a socket would
-	maxTrusted      = 64    // addresses of one Call-ID
-	maxEvents       = 1024
+	maxGuests        = 32    // incoming calls in progress
+	maxPublicGuests  = 16384 // the same, of a server
+	maxRetired       = 16    // Call-IDs that are kept after their end, each way
+	maxPublicRetired = 1024  // the same, of a server
+	maxFlows         = 4     // of one registration, besides the one in use
+	maxDialogs       = 32    // forks of one INVITE
+	maxServed        = 128   // server transactions of one Call-ID; the oldest gives way
+	maxPending       = 32    // INFO requests that wait, either way
+	inboxSize        = 128   // messages; more are dropped, as a socket would
+	maxTrusted       = 64    // addresses of one Call-ID
+	maxEvents        = 1024
 )
 
 // transactionLife is 64*T1: timers B, F, H, J and L of RFC 3261 and RFC 6026.

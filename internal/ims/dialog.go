@@ -38,6 +38,7 @@ type dialog struct {
 	sdp   []byte // the peer's answer to the INVITE
 
 	unacknowledged *stack.ServerTx // an INVITE whose 2xx we are repeating
+	repeat         *timer          // until that 2xx goes again
 	answerInACK    bool            // that 2xx held an offer
 	afterACK       func()
 	offering       bool // an UPDATE or re-INVITE of ours is under way

@@ -51,16 +51,15 @@ type Endpoint struct {
 	cfg      Config
 	stack    *stack.Stack
 	resolver *resolve.Resolver
+	roster   *roster
 	ctx      context.Context // ends at Close
 	cancel   context.CancelFunc
 	workers  sync.WaitGroup
 	noIPsec  sync.Once // the warning
 
-	mu        sync.Mutex
-	loops     map[string]*loop // by Call-ID
-	guests    []*Call          // incoming calls that may still have a loop, oldest first
-	lingering []lingerer       // oldest first
-	peers     trust
+	mu    sync.Mutex
+	loops map[string]*loop // by Call-ID
+	peers trust
 }
 
 // New returns an Endpoint. It opens no socket until it dials or listens.
@@ -68,6 +67,7 @@ func New(cfg Config) *Endpoint {
 	e := &Endpoint{
 		cfg:      cfg,
 		resolver: &resolve.Resolver{Network: cfg.Network, Servers: cfg.DNS},
+		roster:   newRoster(cfg.Public),
 		loops:    map[string]*loop{},
 		peers:    trust{servers: map[resolve.Target][]resolve.Server{}, peers: map[netip.Addr]int{}},
 	}
@@ -128,8 +128,6 @@ func (e *Endpoint) forget(l *loop) {
 	if e.loops[l.callID] == l {
 		delete(e.loops, l.callID)
 	}
-	e.guests = slices.DeleteFunc(e.guests, func(c *Call) bool { return c.loop == l })
-	e.lingering = slices.DeleteFunc(e.lingering, func(other lingerer) bool { return other.loop == l })
 	e.peers.release(l.trusted)
 }
 
@@ -162,7 +160,7 @@ func (e *Endpoint) outsideCall(req stack.Received) {
 		req.Respond(capabilities())
 	case e.cfg.Incoming == nil:
 		req.Respond(status(480))
-	case !e.makeRoom():
+	case e.roster.full():
 		req.Respond(status(503))
 	default:
 		e.accept(req)

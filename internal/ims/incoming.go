@@ -1,8 +1,6 @@
 package ims
 
 import (
-	"slices"
-
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/internal/media"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
@@ -12,26 +10,6 @@ import (
 type incoming struct {
 	invite stack.Received
 	tx     *stack.ServerTx
-}
-
-// makeRoom reports whether another incoming call can be kept. The oldest that has ended gives way, so
-// that a flood costs bounded memory and does not shut out the caller who comes after it.
-func (e *Endpoint) makeRoom() bool {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	limit := maxGuests
-	if e.cfg.Public {
-		limit = maxPublicGuests
-	}
-	if len(e.guests) < limit {
-		return true
-	}
-	i := slices.IndexFunc(e.guests, func(c *Call) bool { return c.over.Load() })
-	if i >= 0 {
-		e.guests[i].stop()
-		e.guests = slices.Delete(e.guests, i, i+1)
-	}
-	return i >= 0
 }
 
 // accept starts a call for a new INVITE.
@@ -47,9 +25,7 @@ func (e *Endpoint) accept(req stack.Received) {
 	d.learn(req.Message)
 	d.inSequence(req.Message)
 	c.dialogs = []*dialog{d}
-	e.mu.Lock()
-	e.guests = append(e.guests, c)
-	e.mu.Unlock()
+	e.roster.add(c.loop)
 	open := e.launch(c.loop, func() {
 		c.in = &incoming{invite: req, tx: c.serve(req, c.tag)}
 		c.trustPeers(d)

@@ -25,7 +25,7 @@ func (c *Call) sendInfo(d *dialog, req *sipmsg.Message) {
 		return
 	}
 	if !d.peerTakesInfo {
-		c.ep.cfg.Logger.Warn("the peer's Recv-Info lacks the eCall package (RFC 6086 4.2.1); sending INFO anyway")
+		c.warn("the peer's Recv-Info lacks the eCall package (RFC 6086 4.2.1); sending INFO anyway")
 	}
 	d.sendingInfo++
 	// No failure ends the call, not even 481 or a timeout: legacy peers ignore INFO with a body.

@@ -102,6 +102,7 @@ func (l *loop) run(first func()) {
 func (l *loop) release() {
 	l.ep.forget(l)
 	l.owner.stopped()
+	l.ep.roster.remove(l) // only now, since the owner may retire as it stops
 	for t := range l.timers {
 		t.stop()
 	}
@@ -135,7 +136,6 @@ func (l *loop) checkSettled() {
 	}
 	close(l.settled)
 	l.linger = l.after(life, l.stop)
-	l.ep.admitLingerer(lingerer{loop: l, unanswered: life == timerC})
 	if life != timerC {
 		l.after(closeGrace, l.closeFlows)
 	}
@@ -143,8 +143,11 @@ func (l *loop) checkSettled() {
 
 // retire says that the owner is done. The loop ends within twice timer C, whatever peers do.
 func (l *loop) retire() {
-	l.retired = true
-	l.after(2*timerC, l.stop)
+	if !l.retired {
+		l.retired = true
+		l.after(2*timerC, l.stop)
+		l.ep.roster.retire(l, slices.ContainsFunc(l.clients, func(c *client) bool { return c.Request.Method == "INVITE" && !c.Final() }))
+	}
 }
 
 func (l *loop) receive(msg stack.Received) {

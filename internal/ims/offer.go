@@ -65,7 +65,7 @@ func (c *Call) takeAnswer(d *dialog, res *sipmsg.Message, accepted bool) {
 	if !accepted {
 		d.media.Rollback()
 	} else if err := d.media.Accept(sipmsg.Read(res).SDP); err != nil {
-		c.ep.cfg.Logger.Warn("our new media offer got no usable answer; the call goes on", "error", err)
+		c.warn("our new media offer got no usable answer; the call goes on", "error", err)
 	}
 }
 
@@ -86,7 +86,7 @@ func (c *Call) confirmPreconditions(d *dialog) {
 		func(req *sipmsg.Message) { req.Header.Add("Require", "precondition") },
 		func(res *sipmsg.Message) {
 			if res == nil || res.Status >= 300 {
-				c.ep.cfg.Logger.Warn("the peer did not take the UPDATE that confirms our preconditions", "response", res)
+				c.warn("the peer did not take the UPDATE that confirms our preconditions", "response", res)
 			}
 		})
 }

@@ -90,6 +90,7 @@ func (t *try) moveOn() {
 // send sends a REGISTER to the present server.
 func (t *try) send() {
 	t.moveOn()
+	t.closeOldFlows()
 	server := t.security.route(t.server)
 	t.reach(server, t.timeout, func(flow *stack.Flow, err error) {
 		if err != nil {

@@ -2,6 +2,7 @@ package ims
 
 import (
 	"math/rand/v2"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -210,6 +211,16 @@ func (r *Registration) keepOpen(flow *stack.Flow, behindNAT bool) {
 		r.keepAlive = r.after(pause, ping)
 	}
 	r.keepAlive = r.after(pause, ping)
+}
+
+// closeOldFlows bounds what tries leave behind, over the years that a registration may last. The latest
+// flows stay, since a call may have come down one of them.
+func (r *Registration) closeOldFlows() {
+	old := slices.DeleteFunc(slices.Clone(r.flows), func(f *stack.Flow) bool { return f == r.flow })
+	for _, flow := range old[:max(0, len(old)-maxFlows)] {
+		flow.Close()
+		r.flows = slices.DeleteFunc(r.flows, func(f *stack.Flow) bool { return f == flow })
+	}
 }
 
 func (r *Registration) request(req stack.Received) {

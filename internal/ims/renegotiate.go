@@ -3,6 +3,7 @@ package ims
 import (
 	"math/rand/v2"
 	"strconv"
+	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
@@ -34,7 +35,7 @@ func (c *Call) renegotiate(d *dialog, tx *stack.ServerTx) {
 	case offer != nil:
 		answer, err := d.media.Answer(offer)
 		if err != nil {
-			c.ep.cfg.Logger.Warn("refused a new media offer; the call goes on", "error", err)
+			c.warn("refused a new media offer; the call goes on", "error", err)
 			tx.Respond(status(488))
 			return
 		}
@@ -62,17 +63,20 @@ func (c *Call) renegotiate(d *dialog, tx *stack.ServerTx) {
 func (c *Call) accept(d *dialog, tx *stack.ServerTx, res *sipmsg.Message, offered bool) {
 	tx.Respond(res)
 	d.unacknowledged, d.answerInACK = tx, offered
-	c.repeat(func() bool {
-		if d.unacknowledged == tx {
+	giveUp := time.Now().Add(transactionLife())
+	var wait func(pause time.Duration)
+	wait = func(pause time.Duration) {
+		d.repeat.stop()
+		d.repeat = c.after(min(pause, time.Until(giveUp)), func() {
+			if !time.Now().Before(giveUp) {
+				d.settle()
+				return
+			}
 			tx.Repeat()
-		}
-		return d.unacknowledged == tx
-	})
-	c.after(transactionLife(), func() {
-		if d.unacknowledged == tx {
-			d.settle()
-		}
-	})
+			wait(min(2*pause, stack.T2()))
+		})
+	}
+	wait(stack.T1())
 }
 
 func (c *Call) acknowledged(d *dialog, ack *sipmsg.Message) {
@@ -85,7 +89,7 @@ func (c *Call) acknowledged(d *dialog, ack *sipmsg.Message) {
 	}
 	if d.answerInACK && c.state == connected {
 		if err := d.media.Accept(sipmsg.Read(ack).SDP); err != nil {
-			c.ep.cfg.Logger.Warn("the ACK has no usable media answer; the call goes on", "error", err)
+			c.warn("the ACK has no usable media answer; the call goes on", "error", err)
 		}
 	}
 	d.settle()
@@ -93,6 +97,7 @@ func (c *Call) acknowledged(d *dialog, ack *sipmsg.Message) {
 
 // settle ends the wait for an ACK.
 func (d *dialog) settle() {
+	d.repeat.stop()
 	then := d.afterACK
 	d.unacknowledged, d.afterACK = nil, nil
 	if then != nil {

@@ -73,7 +73,7 @@ func (o *outgoing) provisional(b *branch, res *sipmsg.Message) {
 	}
 	if sdp := sipmsg.Read(res).SDP; sdp != nil {
 		if err := o.follow(d, sdp); err != nil {
-			o.ep.cfg.Logger.Warn("no early media", "error", err)
+			o.warn("no early media", "error", err)
 		}
 	}
 	o.releaseInfo(d)

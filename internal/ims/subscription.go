@@ -125,9 +125,7 @@ func (s *subscription) shutdown() {
 		c.failed = true // nobody waits for a SUBSCRIBE at exit
 		c.Stop()
 	}
-	if !s.retired {
-		s.retire()
-	}
+	s.retire()
 }
 
 func (s *subscription) stopped() {}

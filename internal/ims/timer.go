@@ -1,10 +1,6 @@
 package ims
 
-import (
-	"time"
-
-	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
-)
+import "time"
 
 // timer runs a function on a loop. Once stopped it does not run, even if it was already due.
 type timer struct {
@@ -32,19 +28,4 @@ func (t *timer) stop() {
 		t.clock.Stop()
 		delete(t.loop.timers, t)
 	}
-}
-
-// repeat calls again on the T1 to T2 back-off of RFC 3261 13.3.1.4, for as long as it returns true
-// and 64*T1 have not passed.
-func (l *loop) repeat(again func() bool) {
-	giveUp := time.Now().Add(transactionLife())
-	var schedule func(pause time.Duration)
-	schedule = func(pause time.Duration) {
-		l.after(pause, func() {
-			if time.Now().Before(giveUp) && again() {
-				schedule(min(2*pause, stack.T2()))
-			}
-		})
-	}
-	schedule(stack.T1())
 }

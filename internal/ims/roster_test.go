@@ -17,14 +17,14 @@ func TestRunOfCallsLeavesLittleBehindButStillReleasesALateAnswer(t *testing.T) {
 		call.Hangup()
 		await[Ended](l, call)
 
-		for range 3 * maxLingering {
+		for range 3 * maxRetired {
 			call := l.dial(pcscf)
 			peer.Expect("INVITE").Reply(486)
 			peer.Expect("ACK")
 			await[Ended](l, call)
 		}
 		synctest.Wait()
-		assert.Equal(t, maxLingering, l.loops())
+		assert.Equal(t, maxRetired, l.loops())
 
 		abandoned.Reply(200, siptest.SDP(voice))
 		peer.Expect("ACK")
