@@ -4,11 +4,12 @@ import (
 	"fmt"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 )
 
 // AccessNetwork returns the P-Access-Network-Info of a cell (TS 24.229 7.2A.4), or "" if its radio
-// carries no IMS voice. Without an MCC it names the radio alone, and so gives no location away.
-// Modems do not tell FDD from TDD, so it always says FDD.
+// carries no IMS voice. Without a valid MCC and MNC it names the radio alone, and so gives no
+// location away. Modems do not tell FDD from TDD, so it always says FDD.
 func AccessNetwork(cell cellular.Cell) string {
 	radio, areaDigits, cellDigits := "3GPP-E-UTRAN-FDD", 4, 7
 	switch cell.Radio {
@@ -20,7 +21,7 @@ func AccessNetwork(cell cellular.Cell) string {
 	default:
 		return ""
 	}
-	if cell.MCC == "" || cell.MNC == "" {
+	if !chars.Run(cell.MCC, chars.Digits, 3, 3) || !chars.Run(cell.MNC, chars.Digits, 2, 3) {
 		return radio
 	}
 	return fmt.Sprintf("%s;utran-cell-id-3gpp=%s%s%0*X%0*X", radio, cell.MCC, cell.MNC, areaDigits, cell.Area, cellDigits, cell.ID)

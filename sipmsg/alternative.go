@@ -75,8 +75,9 @@ func parseAlternative(body []byte) (Alternative, error) {
 			Reason string `xml:"reason"`
 		} `xml:"alternative-service"`
 	}
-	decoder := xml.NewDecoder(bytes.NewReader(body))
-	// The tokens are ASCII, whatever encoding the document declares.
+	// The tokens are ASCII in whatever encoding the document declares, and a letter in the reason
+	// that is not UTF-8 must not cost them.
+	decoder := xml.NewDecoder(bytes.NewReader(bytes.ToValidUTF8(body, []byte("\uFFFD"))))
 	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 	if err := decoder.Decode(&doc); err != nil {
 		return Alternative{}, fmt.Errorf("3GPP XML body: %w", err)

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/msdbody"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 	"github.com/ecall-ua/ecall-ua/uri"
@@ -185,6 +186,24 @@ func TestAlternative(t *testing.T) {
 		<type> <emergency/> </type><action><emergency-registration/></action><reason>a
 		&lt;b></reason></alternative-service></ims-3gpp>`
 	assert.Equal(t, want, sipmsg.Read(message(older, "Content-Type: application/3gpp-ims+xml;sv=1")).Alternative)
+
+	want.Reason = "\uFFFDber CS"
+	latin1 := strings.Replace(older, "a\n\t\t&lt;b>", "\xdcber CS", 1)
+	assert.Equal(t, want, sipmsg.Read(message(latin1, "Content-Type: application/3gpp-ims+xml")).Alternative)
+}
+
+func TestAccessNetwork(t *testing.T) {
+	for cell, want := range map[cellular.Cell]string{
+		{Radio: cellular.EUTRAN, MCC: "262", MNC: "01", Area: 0x1A, ID: 0x2B}:    "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=26201001A000002B",
+		{Radio: cellular.EUTRAN5GC, MCC: "262", MNC: "01", Area: 0x1A, ID: 0x2B}: "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620100001A000002B",
+		{Radio: cellular.NR, MCC: "310", MNC: "150", Area: 0x1A, ID: 0x2B}:       "3GPP-NR-FDD;utran-cell-id-3gpp=31015000001A00000002B",
+		{Radio: cellular.NR, ID: 0x2B}:                                           "3GPP-NR-FDD",
+		{Radio: cellular.NR, MCC: "262", MNC: "1"}:                               "3GPP-NR-FDD",
+		{Radio: cellular.NR, MCC: "262\r\n", MNC: "01"}:                          "3GPP-NR-FDD",
+		{Radio: cellular.UTRAN, MCC: "262", MNC: "01"}:                           "",
+	} {
+		assert.Equal(t, want, sipmsg.AccessNetwork(cell))
+	}
 }
 
 func TestHeader(t *testing.T) {
@@ -219,6 +238,28 @@ func FuzzSplitAddress(f *testing.F) {
 	f.Fuzz(func(t *testing.T, value string) {
 		address, _ := sipmsg.SplitAddress(value)
 		assert.True(t, strings.Contains(value, string(address)))
+	})
+}
+
+func FuzzHeader(f *testing.F) {
+	f.Add(`1 INFO`)
+	f.Add(`<cid:a@b>;purpose="EmergencyCallData.Control", "x,y" <sip:c>`)
+	f.Add(sipmsg.InfoPackage + ";a=b")
+	f.Fuzz(func(t *testing.T, value string) {
+		m := message(block(`<request action="honk"/>`), "Content-Type: "+controlType, "CSeq: "+value, "Call-Info: "+value, "Info-Package: "+value)
+		for _, element := range m.Header.List("Call-Info") {
+			require.NotEmpty(t, element)
+			require.True(t, strings.Contains(value, element))
+		}
+		_, method := m.CSeq()
+		require.True(t, strings.Contains(value, method))
+		contents, res := sipmsg.ReadInfo(m, true)
+		require.Contains(t, []int{200, 469}, res.Status)
+		if contents != nil { // the refusal quotes the peer's identifier, and must stay well-formed
+			_, refusal := contents.Serve(true)
+			_, err := msdbody.ParseControl(refusal.Encode())
+			require.True(t, err == nil || len(value) > 8<<10, err)
+		}
 	})
 }
 
