@@ -59,7 +59,7 @@ func TestParseVIN(t *testing.T) {
 }
 
 func FuzzParseVehicle(f *testing.F) {
-	for _, seed := range []string{"wvwzzz1jzxw000001", "L3E", "diesel, electric"} {
+	for _, seed := range []string{"wvwzzz1jzxw000001", "L3E", "diesel, electric", "8.1"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, s string) {
@@ -81,6 +81,11 @@ func FuzzParseVehicle(f *testing.F) {
 			again, err := ParsePropulsion(p.String())
 			require.NoError(t, err)
 			require.Equal(t, p, again)
+		}
+		if oid, err := ParseOID(s); keep(err) {
+			again, err := decodeOID(oid.encode())
+			require.NoError(t, err)
+			require.Equal(t, oid, again)
 		}
 		encode(t, m)
 	})

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+	"github.com/ecall-ua/ecall-ua/internal/toolkit/tlv"
 	"github.com/ecall-ua/ecall-ua/internal/usim"
 )
 
@@ -111,9 +112,10 @@ func (m *Modem) findApplication(ctx context.Context, application cellular.Direct
 	}
 	for _, record := range directory.Records {
 		const tagTemplate, tagAID = 0x61, 0x4F
-		outer, template := readTLV(record)
-		if inner, aid := readTLV(template); outer == tagTemplate && inner == tagAID && bytes.HasPrefix(aid, prefix) {
-			return aid, nil
+		template, _, _ := tlv.ReadBER(record) // a damaged object has no value
+		aid, _, _ := tlv.ReadBER(template.Value)
+		if template.Tag == tagTemplate && aid.Tag == tagAID && bytes.HasPrefix(aid.Value, prefix) {
+			return aid.Value, nil
 		}
 	}
 	return nil, cellular.ErrNoFile

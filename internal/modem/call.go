@@ -11,12 +11,10 @@ import (
 	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
 	"github.com/ecall-ua/ecall-ua/internal/modem/profile"
+	"github.com/ecall-ua/ecall-ua/msdbody"
 )
 
-const (
-	maxMSD    = 140             // bytes, in TS 26.267
-	dtmfPause = 3 * time.Second // for each comma
-)
+const dtmfPause = 3 * time.Second // for each comma
 
 var (
 	errClosed = errors.New("the modem driver is closed")
@@ -152,17 +150,6 @@ func (c *call) Hangup(ctx context.Context) error {
 	}
 }
 
-// both returns a context that ends at once with a call's, and soon after its user's. Commands
-// that are sent under it cannot reach a later call.
-func both(call, user context.Context) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(call)
-	stop := context.AfterFunc(user, cancel)
-	return ctx, func() {
-		stop()
-		cancel()
-	}
-}
-
 // SendMSD implements [cellular.Call].
 func (c *call) SendMSD(ctx context.Context, msd []byte) error {
 	if !c.live() {
@@ -211,8 +198,8 @@ func (m *Modem) loadMSD(ctx context.Context, msd []byte, then []profile.Template
 	switch {
 	case m.profile.MSD.Load == "":
 		return fmt.Errorf("the modem profile %s cannot send an MSD", m.profile.Name)
-	case len(msd) == 0 || len(msd) > maxMSD:
-		return fmt.Errorf("the MSD has %d bytes, and the in-band modem takes 1 to %d", len(msd), maxMSD)
+	case len(msd) == 0 || len(msd) > msdbody.MaxSize:
+		return fmt.Errorf("the MSD has %d bytes, and the in-band modem takes 1 to %d", len(msd), msdbody.MaxSize)
 	}
 	request := at.Request{Command: m.profile.MSD.Command(msd), Timeout: initTimeout, Urgent: urgent}
 	if _, err := m.channel.Send(ctx, request); err != nil {

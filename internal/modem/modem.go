@@ -68,10 +68,13 @@ func (m *Modem) latestSetback() setback {
 }
 
 var (
-	_ cellular.Modem        = (*Modem)(nil)
-	_ cellular.Card         = (*Modem)(nil)
-	_ cellular.Toolkit      = (*Modem)(nil)
-	_ cellular.BearerOpener = (*Modem)(nil)
+	_ cellular.Modem         = (*Modem)(nil)
+	_ cellular.Card          = (*Modem)(nil)
+	_ cellular.Toolkit       = (*Modem)(nil)
+	_ cellular.Authenticator = (*Modem)(nil)
+	_ cellular.BearerOpener  = (*Modem)(nil)
+	_ cellular.Adopter       = (*Modem)(nil)
+	_ cellular.Sleeper       = (*Modem)(nil)
 )
 
 // New returns at once. The port is opened, and opened again when it is lost, in the background.
@@ -205,12 +208,3 @@ func (m *Modem) askOne(ctx context.Context, r at.Request) (string, error) {
 
 // answered reports whether the modem replied to a command, be it with an error.
 func answered(err error) bool { return err == nil || at.Refused(err) }
-
-// sleep reports whether the time has passed and ctx is still alive.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
-}

@@ -206,6 +206,7 @@ func FuzzReplies(f *testing.F) {
 	for _, seed := range []string{
 		`+CEREG: 2,1,"1A2B","01C3",7`, `+COPS: 0,2,"00101",7`, `+CEN2: 4,"112"`, `+CRSM: 144,0,"00"`, `+CGLA:4,"611A"`, `+CUSATE: "0100",1`,
 		`+CLCC: 1,1,4,0,0,"4930",145`, `+CGCONTRDP: 3,6,"sos","192.0.2.9.255.255.255.0","192.0.2.1",,,"192.0.2.20"`, "+CUSATP: D081058103010100",
+		`+CGSN: "490154203237518,05"`,
 	} {
 		f.Add(seed)
 	}
@@ -215,6 +216,7 @@ func FuzzReplies(f *testing.F) {
 		for _, e := range status.EmergencyNumbers {
 			require.NoError(t, at.Build("ATD{};", at.Number(e.Number)).Err())
 		}
+		require.Regexp(t, `^(\d{14,15})?$`, parseIMEI(line))
 		_, rest := at.Cut(line)
 		call, _ := parseListing(rest)
 		require.Regexp(t, `^\+?[0-9*#]*$`, call.number)

@@ -10,47 +10,6 @@ import (
 
 const maxNotices = 64
 
-// signal wakes a goroutine without ever blocking the waker. Signals that pile up count as one.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
-// wait reports whether the signal came before ctx ended.
-func (s signal) wait(ctx context.Context) bool {
-	select {
-	case <-s:
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
-}
-
-// latch is a moment that passes once.
-type latch struct {
-	passed chan struct{}
-	open   func()
-}
-
-func newLatch() latch {
-	passed := make(chan struct{})
-	return latch{passed, sync.OnceFunc(func() { close(passed) })}
-}
-
-func (l latch) isOpen() bool {
-	select {
-	case <-l.passed:
-		return true
-	default:
-		return false
-	}
-}
-
 // mailbox holds notices for a reader that may be slow or absent.
 type mailbox struct {
 	out    chan cellular.Notice

@@ -182,7 +182,8 @@ func (p *progress) release(detail string, normal bool, failure error) {
 		}
 		p.failure = failure
 		p.released.open() // first, since whoever gets the event may dial again at once
-		p.events <- cellular.CallEvent{Kind: cellular.Released, Detail: detail, Normal: normal || p.cleared, Unexplained: !normal && !p.cleared && p.unexplained.Load()}
+		normal = normal || p.cleared
+		p.events <- cellular.CallEvent{Kind: cellular.Released, Detail: detail, Normal: normal, Unexplained: !normal && p.unexplained.Load()}
 		close(p.events)
 	})
 }

@@ -2,12 +2,10 @@ package modem
 
 import (
 	"context"
-	"reflect"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/chars"
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
 )
@@ -148,47 +146,4 @@ func (m *Modem) readIMEI(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// readCell asks for what no report carries: the network's code and the cell's eCall flag.
-func (m *Modem) readCell(ctx context.Context) error {
-	select {
-	case <-m.moved:
-	default:
-	}
-	texts := []string{"AT+COPS?"}
-	if query := m.profile.ECallOverIMS.Query; query != "" {
-		texts = append(texts, string(query))
-	}
-	var failure error
-	for _, run := range m.commands(texts...) {
-		if err := run(ctx); err != nil {
-			failure = err
-		}
-	}
-	return failure
-}
-
-func (m *Modem) watchCell() {
-	m.awaitStartUp(m.ctx)
-	for m.moved.wait(m.ctx) {
-		m.runSteps([]step{m.readCell})
-	}
-}
-
-// update changes the network's state, and tells those who care.
-func (m *Modem) update(change func(*network)) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	before, where, cs := m.network.status(), m.network.serving(), m.network.cs
-	change(&m.network)
-	if m.network.cs.fellFrom(cs) || m.network.serving().fellFrom(where) {
-		m.setback = setback{"the network was lost", time.Now()}
-	}
-	if m.network.serving() != where {
-		m.moved.raise()
-	}
-	if !reflect.DeepEqual(before, m.network.status()) {
-		m.notices.post(cellular.Notice{Kind: cellular.StatusChanged})
-	}
 }

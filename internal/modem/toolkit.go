@@ -8,6 +8,7 @@ import (
 
 	"github.com/ecall-ua/ecall-ua/cellular"
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
+	"github.com/ecall-ua/ecall-ua/internal/toolkit/tlv"
 )
 
 // refreshLimit is how long a REFRESH may go without a terminal response before the card counts
@@ -94,19 +95,8 @@ func (m *Modem) endRefresh() {
 // isRefresh looks at the type in the command details, which come first (ETSI TS 102 223 6.6).
 func isRefresh(command []byte) bool {
 	const tagProactive, tagDetails, typeRefresh = 0xD0, 0x01, 0x01
-	tag, body := readTLV(command)
-	inner, details := readTLV(body)
-	return tag == tagProactive && inner&0x7F == tagDetails && len(details) >= 2 && details[1] == typeRefresh
-}
-
-// readTLV reads the data object at the start of data. The tag is 0 if there is no whole one.
-func readTLV(data []byte) (tag byte, value []byte) {
-	start := 2
-	if len(data) > 1 && data[1] == 0x81 {
-		start++
-	}
-	if len(data) < start || len(data) < start+int(data[start-1]) {
-		return 0, nil
-	}
-	return data[0], data[start:][:data[start-1]]
+	outer, _, _ := tlv.ReadBER(command) // a damaged object has no value
+	details, _, _ := tlv.ReadBER(outer.Value)
+	tag, _ := details.Comprehension()
+	return outer.Tag == tagProactive && tag == tagDetails && len(details.Value) >= 2 && details.Value[1] == typeRefresh
 }

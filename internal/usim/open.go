@@ -2,7 +2,6 @@ package usim
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -23,8 +22,6 @@ const (
 // keyLike is as long as a 128-bit key. No message quotes a dump, but a profile's errors quote what
 // was typed, and a key may have been pasted anywhere.
 var keyLike = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`[0-9A-Fa-f]{32,}`) })
-
-var errUnreadable = errors.New("its content is damaged or was not dumped")
 
 // Open makes a card from a file: a script from pySim's export, JSON from its fsdump, or a TOML
 // profile, told apart by content. A profile's card is also a [cellular.Toolkit].
@@ -97,39 +94,4 @@ func parse(name string, raw []byte) (cellular.Card, []string, error) {
 		return nil, nil, errors.New("the dump holds no USIM or SIM files: dump the whole card, from MF")
 	}
 	return card, store.warnings, nil
-}
-
-// A store is a card whose files are in memory. It does not change once it is loaded.
-type store struct {
-	name string
-	// files holds nil for a file that the card has but that cannot be read. A damaged record
-	// is empty.
-	files map[cellular.File]*cellular.Content
-	// truncated says that the dump lost its end, so a file that is not here may still exist.
-	truncated bool
-	warnings  []string
-}
-
-func (s *store) warn(format string, args ...any) {
-	s.warnings = append(s.warnings, fmt.Sprintf(format, args...))
-}
-
-func (s *store) source() string {
-	return s.name
-}
-
-// ReadFile implements [cellular.Card].
-func (s *store) ReadFile(_ context.Context, f cellular.File) (cellular.Content, error) {
-	content, found := s.files[f]
-	switch {
-	case !found && !s.truncated:
-		return cellular.Content{}, cellular.ErrNoFile
-	case content == nil:
-		return cellular.Content{}, errUnreadable
-	}
-	clone := cellular.Content{Binary: bytes.Clone(content.Binary)}
-	for _, record := range content.Records {
-		clone.Records = append(clone.Records, bytes.Clone(record))
-	}
-	return clone, nil
 }

@@ -129,3 +129,15 @@ func TestDeviceSpelling(t *testing.T) {
 		assert.ErrorContains(t, err, want, name)
 	}
 }
+
+func FuzzDevice(f *testing.F) {
+	f.Add("/dev/ttyS1?baud=9600")
+	f.Add("tcp://[::1]:2000")
+	f.Fuzz(func(t *testing.T, name string) {
+		open, err := Device(name)
+		require.NotEqual(t, open == nil, err == nil)
+		if err != nil {
+			require.NotContains(t, err.Error(), "\n")
+		}
+	})
+}

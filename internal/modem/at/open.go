@@ -35,7 +35,7 @@ func Device(name string) (Opener, error) {
 		value, ok := strings.CutPrefix(option, "baud=")
 		n, err := strconv.ParseUint(value, 10, 31)
 		if !ok || err != nil || n == 0 {
-			return nil, fmt.Errorf("modem %q: the only option is the speed, as in %s?baud=9600", name, path)
+			return nil, fmt.Errorf("modem %q: the only option is the speed, as in /dev/ttyS1?baud=9600", name)
 		}
 		baud = int(n)
 	}

@@ -5,9 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"regexp"
 	"strings"
-	"time"
 
 	"github.com/pelletier/go-toml/v2"
 
@@ -87,32 +85,4 @@ func explain(err error) error {
 		return fmt.Errorf("line %d: %s", line, strings.Join(strings.Fields(reason), " "))
 	}
 	return err
-}
-
-// UnmarshalText implements [encoding.TextUnmarshaler].
-func (p *Pattern) UnmarshalText(text []byte) error {
-	if len(text) == 0 {
-		*p = Pattern{}
-		return nil
-	}
-	re, err := regexp.Compile(string(text))
-	if err != nil {
-		return fmt.Errorf(`%q is not a regular expression: write a plain + or ^ as \+ or \^, in single quotes`, text)
-	}
-	// A pattern that fits every line would, for one, call any report an acknowledgement.
-	if re.MatchString("") || re.MatchString("RING") && re.MatchString("NO CARRIER") {
-		return fmt.Errorf("the pattern %q matches any line: make it name the report", text)
-	}
-	p.re = re
-	return nil
-}
-
-// UnmarshalText implements [encoding.TextUnmarshaler].
-func (d *Duration) UnmarshalText(text []byte) error {
-	value, err := time.ParseDuration(string(text))
-	if err != nil || value < time.Second || value > 5*time.Minute {
-		return fmt.Errorf(`%q is not a time from "1s" to "5m"`, text)
-	}
-	d.value = value
-	return nil
 }

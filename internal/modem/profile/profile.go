@@ -4,7 +4,6 @@ package profile
 
 import (
 	"regexp"
-	"strings"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
@@ -133,35 +132,3 @@ func Standard() *Profile {
 		ECallOnly: ECallOnly{Wake: []Template{"AT+COPS=0"}},
 	}
 }
-
-// Template is an AT command with at most one placeholder. Empty means that there is none.
-type Template string
-
-// Command returns the command of a template without a placeholder.
-func (t Template) Command() at.Command { return at.Build(string(t)) }
-
-// With returns the command with v in the placeholder, if there is one.
-func (t Template) With(v at.Value) at.Command {
-	if !t.TakesValue() {
-		return t.Command()
-	}
-	return at.Build(string(t), v)
-}
-
-// TakesValue reports whether the template has a placeholder.
-func (t Template) TakesValue() bool { return strings.Contains(string(t), "{") }
-
-// Pattern is a regular expression for a line from the modem. The zero value matches nothing.
-type Pattern struct{ re *regexp.Regexp }
-
-// Match reports whether line matches.
-func (p Pattern) Match(line string) bool { return p.re != nil && p.re.MatchString(line) }
-
-// IsSet reports whether the pattern can match anything.
-func (p Pattern) IsSet() bool { return p.re != nil }
-
-// Duration is a time written like "20s".
-type Duration struct{ value time.Duration }
-
-// Value returns the time.
-func (d Duration) Value() time.Duration { return d.value }

@@ -1,8 +1,4 @@
-// Package ef codes the contents of a card's elementary files (TS 31.102, TS 31.103 and, for a
-// 2G SIM, TS 51.011). It does no I/O, and its errors never quote the bytes that they are about.
 package ef
-
-import "bytes"
 
 // The services of EF_UST that the agent knows (TS 31.102 4.2.8).
 const (
@@ -64,16 +60,4 @@ const (
 // Has reports whether service n is both allocated and activated.
 func (s SIMServices) Has(n int) bool {
 	return Services(s).Has(2*n-1) && Services(s).Has(2*n)
-}
-
-// unused is the value of every byte of a file that has never been written.
-const unused = 0xFF
-
-// Pad fills data up to size bytes, as a card does.
-func Pad(data []byte, size int) []byte {
-	return append(bytes.Clone(data), bytes.Repeat([]byte{unused}, max(0, size-len(data)))...)
-}
-
-func isUnused(data []byte) bool {
-	return len(data) > 0 && bytes.Count(data, []byte{unused}) == len(data)
 }
