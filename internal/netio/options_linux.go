@@ -16,22 +16,30 @@ type option struct{ level, name, value int }
 // will be bound or connected to addr.
 func (s System) prepare(addr netip.Addr, dscp uint8, options ...option) func(_, _ string, _ syscall.RawConn) error {
 	return func(_, _ string, raw syscall.RawConn) error {
-		return control(raw, func(fd int) error {
-			if s.Device != "" && !addr.IsLoopback() {
-				s.warn(bindToDevice(fd, s.Device), "cannot use the network interface; using any", "interface", s.Device)
-			}
-			if dscp != 0 {
-				s.warn(mark(fd, addr, dscp), "cannot mark packets; sending them unmarked", "dscp", dscp)
-			}
-			for _, o := range options {
-				// Each is an aid that a call can do without, and qemu-user knows only some.
-				if err := set(fd, o); err != nil && !errors.Is(err, unix.ENOPROTOOPT) {
-					return err
-				}
-			}
-			return nil
-		})
+		return control(raw, func(fd int) error { return s.configure(fd, addr, dscp, options) })
 	}
+}
+
+func (s System) configure(fd int, addr netip.Addr, dscp uint8, options []option) error {
+	if s.Device != "" && !addr.IsLoopback() {
+		s.warn(bindToDevice(fd, s.Device), "cannot use the network interface; using any", "interface", s.Device)
+	}
+	if dscp != 0 {
+		s.warn(mark(fd, addr, dscp), "cannot mark packets; sending them unmarked", "dscp", dscp)
+	}
+	for _, o := range options {
+		// Each is an aid that a call can do without, and qemu-user knows only some.
+		if err := set(fd, o); err != nil && !errors.Is(err, unix.ENOPROTOOPT) {
+			return err
+		}
+	}
+	return nil
+}
+
+// fragmentable leaves out the don't-fragment bit, so that a large packet passes a narrow IPv4 link at
+// the first try.
+func fragmentable() option {
+	return option{unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT}
 }
 
 func (s System) warn(err error, message string, args ...any) {

@@ -3,43 +3,48 @@ package netio
 import (
 	"net"
 	"net/netip"
-	"os"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
 
-// polledConn holds a descriptor that Go's poller does not know, so a packet wakes nobody.
+// polledConn is a socket at which a packet wakes nobody.
 type polledConn struct {
-	fd   int // -1 once closed
+	*descriptor
 	addr netip.AddrPort
-	io   socketIO
 	// earliest is a monotonic time before which no waiting packet can have arrived.
 	earliest time.Time
+	stamping bool
 }
 
 // ListenPolled implements [Network].
 func (s System) ListenPolled(local netip.AddrPort) (PolledConn, error) {
-	c := &polledConn{earliest: time.Now()}
-	stamps := []option{{unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1}}
-	conn, err := s.bindUDP(local, s.MediaDSCP, stamps, stamps)
+	_, local, err := inFamily("udp", local)
 	if err != nil {
 		return nil, err
 	}
-	// Closing conn takes the socket out of the poller. The copy keeps it open and non-blocking.
-	defer conn.Close()
-	c.addr = AddrPort(conn.LocalAddr())
-	err = withDescriptor(conn, func(fd int) (err error) {
-		c.fd, err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
-		return os.NewSyscallError("fcntl", err)
-	})
-	if err != nil {
+	var options []option
+	if local.Addr().Is4() {
+		options = append(options, fragmentable())
+	}
+	c := &polledConn{earliest: time.Now()}
+	if c.descriptor, err = s.openDescriptor(local.Addr(), s.MediaDSCP, options...); err != nil {
+		return nil, opError("listen", local, err)
+	}
+	if c.addr, err = c.bind(local); err != nil {
+		_ = c.close()
 		return nil, opError("listen", local, err)
 	}
 	return c, nil
 }
 
 func (c *polledConn) Poll(buf []byte) (Datagram, bool) {
+	if !c.stamping {
+		// Not before the INVITE has gone: the first socket to ask has the kernel patch its own code,
+		// which stalls every core. Without stamps, packets only seem not to have waited.
+		c.stamping = true
+		_ = set(c.fd, option{unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1})
+	}
 	now := time.Now()
 	msg, errno := c.io.receive(uintptr(c.fd), buf, 0)
 	if errno != 0 {
@@ -80,7 +85,5 @@ func (c *polledConn) Close() error {
 	if c.fd < 0 {
 		return opError("close", c.addr, net.ErrClosed)
 	}
-	fd := c.fd
-	c.fd = -1
-	return os.NewSyscallError("close", unix.Close(fd))
+	return c.close()
 }

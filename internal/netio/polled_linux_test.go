@@ -3,6 +3,7 @@ package netio
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -38,7 +39,7 @@ func watched(t *testing.T, fd int) bool {
 }
 
 func TestPolledSocketIsUnknownToThePoller(t *testing.T) {
-	ordinary, err := System{}.bindUDP(netip.MustParseAddrPort("127.0.0.1:0"), 0, nil, nil)
+	ordinary, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.MustParseAddrPort("127.0.0.1:0")))
 	require.NoError(t, err)
 	defer ordinary.Close()
 	require.NoError(t, withDescriptor(ordinary, func(fd int) error {
@@ -51,9 +52,9 @@ func TestPolledSocketIsUnknownToThePoller(t *testing.T) {
 }
 
 func TestUnknownOptionCostsNoSocket(t *testing.T) {
-	conn, err := System{}.bindUDP(netip.MustParseAddrPort("127.0.0.1:0"), 0, []option{{unix.SOL_SOCKET, 9999, 1}}, nil)
+	d, err := System{}.openDescriptor(netip.MustParseAddr("127.0.0.1"), 0, option{unix.SOL_SOCKET, 9999, 1})
 	require.NoError(t, err)
-	conn.Close()
+	assert.NoError(t, d.close())
 }
 
 func TestWaitedCountsFromArrival(t *testing.T) {

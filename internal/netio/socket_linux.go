@@ -1,7 +1,6 @@
 package netio
 
 import (
-	"context"
 	"encoding/binary"
 	"net"
 	"net/netip"
@@ -122,25 +121,6 @@ func controlData[T any](control []byte) *T {
 		return nil
 	}
 	return (*T)(unsafe.Pointer(&control[unix.CmsgLen(0)]))
-}
-
-// bindUDP opens a UDP socket with package net, which knows zones and words errors well.
-func (s System) bindUDP(local netip.AddrPort, dscp uint8, ipv4, ipv6 []option) (*net.UDPConn, error) {
-	network, local, err := inFamily("udp", local)
-	if err != nil {
-		return nil, err
-	}
-	options := ipv6
-	if local.Addr().Is4() {
-		// Without the don't-fragment bit, a large INVITE passes a narrow link at the first try.
-		options = append([]option{{unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT}}, ipv4...)
-	}
-	config := net.ListenConfig{Control: s.prepare(local.Addr(), dscp, options...)}
-	conn, err := config.ListenPacket(context.Background(), network, local.String())
-	if err != nil {
-		return nil, err
-	}
-	return conn.(*net.UDPConn), nil
 }
 
 func opError(op string, addr netip.AddrPort, err error) error {

@@ -28,17 +28,20 @@ var errNoAddress = errors.New("no IP address given")
 func (s System) Route(remote netip.Addr) (netip.Addr, error) {
 	// Connecting a UDP socket, to whatever port, only consults the routing table.
 	const discardPort = 9
-	network, to, err := inFamily("udp", netip.AddrPortFrom(remote, discardPort))
+	_, to, err := inFamily("udp", netip.AddrPortFrom(remote, discardPort))
 	if err != nil {
 		return netip.Addr{}, err
 	}
-	dialer := net.Dialer{Control: s.prepare(to.Addr(), s.SignallingDSCP)}
-	conn, err := dialer.DialUDP(context.Background(), network, netip.AddrPort{}, to)
-	if err != nil {
-		return netip.Addr{}, &net.OpError{Op: "route to", Addr: ipAddr(to.Addr()), Err: errors.Unwrap(err)}
+	var local netip.AddrPort
+	probe, err := s.openDescriptor(to.Addr(), s.SignallingDSCP)
+	if err == nil {
+		local, err = probe.connect(to)
+		_ = probe.close()
 	}
-	defer conn.Close()
-	return AddrPort(conn.LocalAddr()).Addr(), nil
+	if err != nil {
+		return netip.Addr{}, &net.OpError{Op: "route to", Addr: ipAddr(to.Addr()), Err: err}
+	}
+	return local.Addr(), nil
 }
 
 // ListenTCP implements [Network].

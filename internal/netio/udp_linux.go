@@ -1,6 +1,7 @@
 package netio
 
 import (
+	"context"
 	"errors"
 	"net"
 	"net/netip"
@@ -38,13 +39,20 @@ type udpConn struct {
 
 // ListenUDP implements [Network].
 func (s System) ListenUDP(local netip.AddrPort) (net.PacketConn, error) {
-	conn, err := s.bindUDP(local, s.SignallingDSCP,
-		[]option{{unix.IPPROTO_IP, unix.IP_RECVERR, 1}},
-		[]option{{unix.IPPROTO_IPV6, unix.IPV6_RECVERR, 1}})
+	network, local, err := inFamily("udp", local)
 	if err != nil {
 		return nil, err
 	}
-	raw, err := conn.SyscallConn()
+	options := []option{{unix.IPPROTO_IPV6, unix.IPV6_RECVERR, 1}}
+	if local.Addr().Is4() {
+		options = []option{{unix.IPPROTO_IP, unix.IP_RECVERR, 1}, fragmentable()}
+	}
+	config := net.ListenConfig{Control: s.prepare(local.Addr(), s.SignallingDSCP, options...)}
+	conn, err := config.ListenPacket(context.Background(), network, local.String())
+	if err != nil {
+		return nil, err
+	}
+	raw, err := conn.(*net.UDPConn).SyscallConn()
 	if err != nil {
 		conn.Close()
 		return nil, err
