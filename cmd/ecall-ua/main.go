@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -52,7 +53,7 @@ func main() {
 }
 
 func (c *cli) main(ctx context.Context, args []string) int {
-	root := c.rootCommand()
+	root := c.rootCommand(args)
 	root.SetArgs(args)
 	err := root.ExecuteContext(ctx)
 	for i := len(c.cleanups) - 1; i >= 0; i-- {
@@ -71,10 +72,27 @@ func (c *cli) main(ctx context.Context, args []string) int {
 	return exit.code
 }
 
-func (c *cli) rootCommand() *cobra.Command {
-	root := group("ecall-ua", "The software in a car that calls for help after a crash",
+// commands builds only the one that args begin with, if that places a call: the others' flags
+// would be a tenth of the time to its INVITE.
+func (c *cli) commands(args []string) []*cobra.Command {
+	if len(args) > 0 {
+		switch args[0] {
+		case "call":
+			return []*cobra.Command{c.callCommand()}
+		case "dial":
+			return []*cobra.Command{c.dialCommand()}
+		case "run":
+			return []*cobra.Command{c.runCommand()}
+		}
+	}
+	return []*cobra.Command{
 		c.demoCommand(), c.callCommand(), c.dialCommand(), c.runCommand(), c.ctlCommand(), c.psapCommand(),
-		c.msdCommand(), c.usimCommand(), c.modemCommand(), c.doctorCommand())
+		c.msdCommand(), c.usimCommand(), c.modemCommand(), c.doctorCommand(),
+	}
+}
+
+func (c *cli) rootCommand(args []string) *cobra.Command {
+	root := group("ecall-ua", "The software in a car that calls for help after a crash", c.commands(args)...)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetIn(c.stdin)
 	root.SetOut(c.stdout)
@@ -87,7 +105,9 @@ func (c *cli) rootCommand() *cobra.Command {
 	flags.StringVar(&c.configFile, "config", "", "settings `file`, in TOML")
 	flags.StringArrayVar(&c.set, "set", nil, "one setting, as `section.key=value`")
 	c.versionFlag(root)
-	completeValues(root)
+	if slices.Contains(args, cobra.ShellCompRequestCmd) || slices.Contains(args, cobra.ShellCompNoDescRequestCmd) {
+		completeValues(root)
+	}
 	return root
 }
 

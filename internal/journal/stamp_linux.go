@@ -1,25 +1,24 @@
 package journal
 
 import (
+	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
 
-// kernelBoot runs between a trigger and its INVITE, so it does without the further system calls of
-// package os.
+// bootID cannot change while the process lives. It is empty if the kernel does not tell.
+var bootID = sync.OnceValue(func() string {
+	text, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
+	return strings.TrimSpace(string(text))
+})
+
 func kernelBoot() (id string, uptime time.Duration) {
-	fd, err := unix.Open("/proc/sys/kernel/random/boot_id", unix.O_RDONLY|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return "", 0
-	}
-	defer unix.Close(fd)
-	var text [64]byte
 	var now unix.Timespec
-	n, err := unix.Read(fd, text[:])
-	if err != nil || unix.ClockGettime(unix.CLOCK_BOOTTIME, &now) != nil {
+	if bootID() == "" || unix.ClockGettime(unix.CLOCK_BOOTTIME, &now) != nil {
 		return "", 0
 	}
-	return strings.TrimSpace(string(text[:n])), time.Duration(now.Nano())
+	return bootID(), time.Duration(now.Nano())
 }
