@@ -5,12 +5,9 @@ package main
 import (
 	"encoding/binary"
 	"fmt"
-	"log"
 	"math"
-	"net"
 	"os"
 	"os/exec"
-	"time"
 )
 
 const vehicle = " --vin ECALLEXAMPLE02020 --position 48.13743,11.57549 --heading 90"
@@ -88,23 +85,3 @@ func tone() []byte {
 	return wav
 }
 
-// sidecar is a caller that has started and waits for its trigger.
-type sidecar struct {
-	pid     int
-	trigger func()
-	stop    func()
-}
-
-func startSidecar(c caller, p *peer) sidecar {
-	cmd, network, socket, request := c.waiting(p)
-	kill := start(cmd)
-	for range 500 {
-		time.Sleep(10 * time.Millisecond)
-		if conn, err := net.Dial(network, socket); err == nil {
-			time.Sleep(50 * time.Millisecond) // for what remains of its start
-			return sidecar{cmd.Process.Pid, func() { must(conn.Write([]byte(request))) }, func() { conn.Close(); kill() }}
-		}
-	}
-	log.Fatalf("%s did not open %s", cmd, socket)
-	return sidecar{}
-}

@@ -19,20 +19,20 @@ func main() {
 	if os.Getpid() != 1 {
 		log.Fatal("not in a namespace of its own: use interop/bench")
 	}
-	parts := map[string]func(){"latency": latency, "call": call}
+	parts := map[string]func(){"latency": latency, "call": call, "endurance": endurance, "size": size}
 	for i, transport := range []string{"udp", "tcp", "auto"} {
 		parts["loss-"+transport] = func() { loss(transport, 10000*(i+1)) }
 	}
 	names := os.Args[1:]
 	if len(names) == 0 {
-		names = []string{"latency", "call", "loss-udp", "loss-tcp", "loss-auto"}
+		names = []string{"latency", "call", "size", "endurance", "loss-udp", "loss-tcp", "loss-auto"}
 	}
 	run("ip link set lo up")
 	mirror()
 	configureBaresip()
 	for _, name := range names {
 		if parts[name] == nil {
-			log.Fatalf("unknown part %q: give latency, call, loss-udp, loss-tcp or loss-auto", name)
+			log.Fatalf("unknown part %q: give latency, call, size, endurance, loss-udp, loss-tcp or loss-auto", name)
 		}
 		fmt.Printf("\n%s, at a load average of %s\n", name, words("/proc/loadavg")[0])
 		parts[name]()
@@ -41,8 +41,12 @@ func main() {
 
 // row prints baresip's figure, then each build's with its ratio to baresip's.
 func row(name string, target float64, v []float64) {
-	fmt.Printf("%-24s baresip %6.2f   default %6.2f (%.2f)   static %6.2f (%.2f)   target ratio %.2f\n",
+	fmt.Printf("%-28s baresip %6.2f   default %6.2f (%.2f)   static %6.2f (%.2f)   target ratio %.2f\n",
 		name, v[0], v[1], v[1]/v[0], v[2], v[2]/v[0], target)
+}
+
+func size() {
+	fmt.Printf("stripped arm64 binary %.1f MB   target under 15\n", float64(must(os.Stat("arm64")).Size())/1e6)
 }
 
 func median(v []float64) float64 {

@@ -21,24 +21,39 @@ var (
 // peer answers every call with PCMA, acknowledges an MSD, and echoes RTP.
 type peer struct {
 	sip, rtp net.PacketConn
-	invites  chan time.Time
+	invites  chan invite
+	acks     chan struct{}
+	cleared  chan struct{}
 	echoed   atomic.Int64
+}
+
+type invite struct {
+	at   time.Time
+	from net.Addr
+	text string
 }
 
 func newPeer() *peer {
 	p := &peer{
 		sip:     must(net.ListenPacket("udp", "127.0.0.1:0")),
 		rtp:     must(net.ListenPacket("udp", "127.0.0.1:0")),
-		invites: make(chan time.Time, 16),
+		invites: make(chan invite, 16),
+		acks:    make(chan struct{}, 16),
+		cleared: make(chan struct{}, 16),
 	}
 	go serve(p.rtp, func(packet []byte, from net.Addr) {
 		p.echoed.Add(1)
 		_, _ = p.rtp.WriteTo(packet, from)
 	})
 	go serve(p.sip, func(packet []byte, from net.Addr) {
-		if at, request := time.Now(), string(packet); strings.HasPrefix(request, "INVITE") {
-			p.invites <- at
-			_, _ = p.sip.WriteTo(p.answer(request), from)
+		switch at, text := time.Now(), string(packet); {
+		case strings.HasPrefix(text, "INVITE"):
+			p.invites <- invite{at, from, text}
+			_, _ = p.sip.WriteTo(p.answer(text), from)
+		case strings.HasPrefix(text, "ACK"):
+			p.acks <- struct{}{}
+		case strings.HasPrefix(text, "SIP/2.0 200"):
+			p.cleared <- struct{}{}
 		}
 	})
 	return p
@@ -70,15 +85,27 @@ func (p *peer) answer(invite string) []byte {
 		head, p.sip.LocalAddr(), kind, len(body), body)
 }
 
-// inviteAfter waits for an INVITE, and returns the milliseconds between began and its arrival.
-func (p *peer) inviteAfter(began time.Time) float64 {
-	select {
-	case at := <-p.invites:
-		return at.Sub(began).Seconds() * 1000
-	case <-time.After(5 * time.Second):
-		log.Fatal("no INVITE within 5 s")
-		return 0
+// hangUp clears a call as soon as it is confirmed.
+func (p *peer) hangUp(call invite) {
+	await(p.acks, "ACK")
+	field := func(name string) string {
+		_, rest, _ := strings.Cut(call.text, "\r\n"+name+": ")
+		value, _, _ := strings.Cut(rest, "\r\n")
+		return value
 	}
+	must(p.sip.WriteTo(fmt.Appendf(nil, "BYE sip:%s SIP/2.0\r\nVia: SIP/2.0/UDP %s;branch=z9hG4bK%d\r\nMax-Forwards: 70\r\n"+
+		"From: %s;tag=psap\r\nTo: %s\r\nCall-ID: %s\r\nCSeq: 1 BYE\r\nContent-Length: 0\r\n\r\n",
+		call.from, p.sip.LocalAddr(), call.at.UnixNano(), field("To"), field("From"), field("Call-ID")), call.from))
+	await(p.cleared, "200 for the BYE")
+}
+
+func await[T any](c <-chan T, what string) (value T) {
+	select {
+	case value = <-c:
+	case <-time.After(5 * time.Second):
+		log.Fatalf("no %s within 5 s", what)
+	}
+	return value
 }
 
 func (p *peer) close() {

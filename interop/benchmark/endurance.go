@@ -1,0 +1,80 @@
+//go:build interop
+
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+)
+
+// endurance has each sidecar place one call after another, and looks at it as soon as they are over,
+// and again once SIP's last timers have run out. baresip stops after 1,000.
+func endurance() {
+	const lingering = 40 * time.Second
+	var running []*sidecar
+	for _, c := range callers() {
+		s := startSidecar(c)
+		defer s.stop()
+		running = append(running, s)
+	}
+	each := func(measure func(*sidecar) float64) (v []float64) {
+		for _, s := range running {
+			v = append(v, measure(s))
+		}
+		return v
+	}
+	resident := func(s *sidecar) float64 { return s.memory("VmRSS") }
+
+	placeCalls(running, 1000)
+	row("after 1,000 calls, MiB", 2, each(resident))
+	time.Sleep(lingering)
+	row("  40 s later", 2, each(resident))
+
+	running = running[1:]
+	report := func(calls string) {
+		for i, s := range running {
+			fmt.Printf("at rest after %6s calls, %-7s  %5.2f MiB resident, %4.2f anonymous, %d goroutines, %d descriptors\n", calls,
+				[]string{"default", "static"}[i], resident(s), s.memory("RssAnon"), s.gauge("go_goroutines"), s.gauge("process_open_fds"))
+		}
+	}
+	report("1,000")
+	placeCalls(running, 9000)
+	time.Sleep(lingering)
+	report("10,000")
+}
+
+func placeCalls(sidecars []*sidecar, calls int) {
+	var wg sync.WaitGroup
+	for _, s := range sidecars {
+		wg.Go(func() {
+			for range calls {
+				call, _ := s.trigger()
+				s.peer.hangUp(call)
+				time.Sleep(10 * time.Millisecond) // the 200 for a BYE comes just before the line is free
+			}
+		})
+	}
+	wg.Wait()
+}
+
+// gauge reads one of ecall-ua's metrics.
+func (s *sidecar) gauge(name string) int {
+	client := http.Client{Transport: &http.Transport{
+		DisableKeepAlives: true,
+		DialContext: func(context.Context, string, string) (net.Conn, error) {
+			return net.Dial("unix", s.control.RemoteAddr().String())
+		},
+	}}
+	res := must(client.Get("http://localhost/metrics"))
+	defer res.Body.Close()
+	_, rest, _ := strings.Cut(string(must(io.ReadAll(res.Body))), "\n"+name+" ")
+	value, _, _ := strings.Cut(rest, "\n")
+	return must(strconv.Atoi(value))
+}
