@@ -2,8 +2,6 @@ package ims
 
 import (
 	"net/netip"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -40,11 +38,4 @@ func (b *Backoff) bars(server netip.AddrPort) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return time.Now().Before(b.until[server])
-}
-
-// seconds reads the number at the start of a value such as "120 (busy);duration=60".
-func seconds(value string) (time.Duration, bool) {
-	digits := value[:len(value)-len(strings.TrimLeft(value, "0123456789"))]
-	n, err := strconv.ParseUint(digits, 10, 32)
-	return time.Duration(n) * time.Second, err == nil
 }

@@ -2,11 +2,9 @@ package ims
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/internal/media"
-	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 	"github.com/ecall-ua/ecall-ua/uri"
 )
@@ -88,38 +86,6 @@ func (d *dialog) inSequence(req *sipmsg.Message) bool {
 	return true
 }
 
-// address turns content into a request of the dialog (RFC 3261 12.2.1.1).
-func (l *loop) address(d *dialog, content *sipmsg.Message, seq uint32, flow *stack.Flow) *sipmsg.Message {
-	req := &sipmsg.Message{Method: content.Method, URI: d.target, Body: content.Body}
-	routes := d.routes
-	if len(routes) > 0 {
-		first, _ := sipmsg.SplitAddress(routes[0])
-		if _, params := splitSIP(first); !params.Has("lr") { // a strict router
-			req.URI = withoutHeaders(first)
-			routes = append(slices.Clone(routes[1:]), "<"+string(d.target)+">")
-		}
-	}
-	req.Header.Add("From", d.local)
-	req.Header.Add("To", d.remote)
-	l.envelop(req, flow, routes, seq)
-	if req.Method != "ACK" {
-		req.Header = append(req.Header, flow.Fields()...)
-	}
-	req.Header = append(req.Header, content.Header...)
-	return req
-}
-
-// acknowledgement returns the ACK for a 2xx, with the INVITE's credentials (RFC 3261 13.2.2.4).
-func acknowledgement(invite *sipmsg.Message) *sipmsg.Message {
-	ack := &sipmsg.Message{Method: "ACK"}
-	for _, f := range invite.Header {
-		if strings.HasSuffix(f.Name, "Authorization") {
-			ack.Header.Add(f.Name, f.Value)
-		}
-	}
-	return ack
-}
-
 // nextHop returns the URI that decides where the dialog's requests go.
 func (d *dialog) nextHop() uri.URI {
 	if len(d.routes) == 0 {
@@ -127,34 +93,4 @@ func (d *dialog) nextHop() uri.URI {
 	}
 	first, _ := sipmsg.SplitAddress(d.routes[0])
 	return first
-}
-
-// splitSIP returns the host and port of a SIP URI, and its parameters. Other URIs have neither.
-func splitSIP(u uri.URI) (hostPort string, params sipmsg.Params) {
-	scheme, rest, _ := strings.Cut(string(withoutHeaders(u)), ":")
-	if !strings.EqualFold(scheme, "sip") && !strings.EqualFold(scheme, "sips") {
-		return "", nil
-	}
-	return sipmsg.SplitParams(rest[strings.LastIndexByte(rest, '@')+1:])
-}
-
-// HostOf returns the server that a SIP URI names.
-func HostOf(u uri.URI) (resolve.Target, bool) {
-	hostPort, _ := splitSIP(u)
-	target, err := resolve.ParseTarget(hostPort)
-	return target, err == nil
-}
-
-// withoutHeaders drops the ?headers part, which no Request-URI may have (RFC 3261 19.1.1).
-func withoutHeaders(u uri.URI) uri.URI {
-	host := strings.IndexByte(string(u), '@') + 1
-	if i := strings.IndexByte(string(u[host:]), '?'); i >= 0 {
-		return u[:host+i]
-	}
-	return u
-}
-
-// usable reports whether a peer's URI can stand in a request line.
-func usable(u uri.URI) bool {
-	return strings.Contains(string(u), ":") && !strings.ContainsAny(string(u), " \t<>\"")
 }

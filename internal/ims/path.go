@@ -101,3 +101,16 @@ func pathBack(req stack.Received) path {
 	}
 	return back
 }
+
+// transports lists what the settings allow, best first.
+func (e *Endpoint) transports() []resolve.Transport {
+	if e.cfg.Transport == "" {
+		return []resolve.Transport{resolve.UDP, resolve.TCP}
+	}
+	return []resolve.Transport{e.cfg.Transport}
+}
+
+// tooLarge reports whether req should go over TCP rather than flow (RFC 3261 18.1.1).
+func (e *Endpoint) tooLarge(req *sipmsg.Message, flow *stack.Flow) bool {
+	return e.cfg.Transport == "" && flow.Transport == resolve.UDP && len(stack.Encode(req)) > stack.MaxUDP
+}

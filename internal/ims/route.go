@@ -8,7 +8,6 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
-	"github.com/ecall-ua/ecall-ua/uri"
 )
 
 // sendInDialog sends a request other than ACK, and answers any challenge to it. done, which may be
@@ -144,44 +143,4 @@ func (l *loop) locate(d *dialog, then func(resolve.Server, bool)) {
 		}
 		then(servers[0], true)
 	})
-}
-
-// transports lists what the settings allow, best first.
-func (e *Endpoint) transports() []resolve.Transport {
-	if e.cfg.Transport == "" {
-		return []resolve.Transport{resolve.UDP, resolve.TCP}
-	}
-	return []resolve.Transport{e.cfg.Transport}
-}
-
-// tooLarge reports whether req should go over TCP rather than flow (RFC 3261 18.1.1).
-func (e *Endpoint) tooLarge(req *sipmsg.Message, flow *stack.Flow) bool {
-	return e.cfg.Transport == "" && flow.Transport == resolve.UDP && len(stack.Encode(req)) > stack.MaxUDP
-}
-
-// envelop puts the fields that routing needs in front of a request outside any dialog.
-func (l *loop) envelop(req *sipmsg.Message, flow *stack.Flow, route []string, seq uint32) {
-	envelope := sipmsg.Header{{Name: "Via", Value: flow.Via()}}
-	for _, hop := range route {
-		envelope.Add("Route", hop)
-	}
-	envelope.Add("Max-Forwards", "70")
-	envelope.Add("Call-ID", l.callID)
-	envelope.Add("CSeq", stack.CSeq(seq, req.Method))
-	req.Header = append(envelope, req.Header...)
-}
-
-func newCallID() string { return stack.Token() + stack.Token()[:8] }
-
-// contactOf returns the URI by which the peer on flow reaches us. user may be empty.
-func contactOf(user string, flow *stack.Flow) uri.URI {
-	address := stack.HostPort(flow.Local())
-	if user != "" {
-		address = user + "@" + address
-	}
-	// A protected server port takes both transports, so the peer may choose.
-	if flow.Transport != resolve.UDP && flow.Guard() == nil {
-		address += ";transport=" + strings.ToLower(string(flow.Transport))
-	}
-	return uri.URI("sip:" + address)
 }

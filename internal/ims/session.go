@@ -1,7 +1,6 @@
 package ims
 
 import (
-	"fmt"
 	"strings"
 	"time"
 
@@ -124,5 +123,3 @@ func (s *sessionTimer) send() {
 		}
 	})
 }
-
-func wholeSeconds(d time.Duration) string { return fmt.Sprint(int64(d / time.Second)) }
