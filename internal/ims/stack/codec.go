@@ -28,6 +28,10 @@ func (e *badRequestError) Error() string { return e.reason }
 // Decode parses one message. The result does not refer to raw.
 func Decode(raw []byte) (*sipmsg.Message, error) {
 	head, body := splitHead(raw)
+	// Counting is far cheaper than parsing, which a flood could keep busy.
+	if strings.Count(head, "\n") > maxLines || strings.Count(head, ",")+strings.Count(head, ";") > maxSeparators {
+		return nil, errors.New("too many header lines or values")
+	}
 	start, _, _ := strings.Cut(head, "\r\n")
 	// With no parser for any field, sipgo keeps each value as it came. Its own parsers reject or
 	// garble legal forms (quoted parameters, "; tag=a"), and what we echo must not change.
@@ -77,7 +81,7 @@ func Decode(raw []byte) (*sipmsg.Message, error) {
 func splitHead(raw []byte) (head string, body []byte) {
 	var lines []string
 	body = bytes.TrimLeft(raw, "\r\n")
-	for len(body) > 0 {
+	for len(body) > 0 && len(lines) <= maxLines {
 		var line []byte
 		line, body, _ = bytes.Cut(body, []byte("\n"))
 		if line = bytes.TrimRight(line, "\r"); len(line) == 0 {

@@ -46,10 +46,12 @@ func TestDecodeRefuses(t *testing.T) {
 		"":                      "not a SIP message",
 		"\x00\x01\x02":          "not a SIP message",
 		"SIP/2.0 99 No\r\n\r\n": "not a SIP message",
-		strings.Replace(options, "Call-ID: id\r\n", "", 1): "Missing Call-ID",
-		strings.Replace(options, "1 OPTIONS", "1 BYE", 1):  "Bad CSeq",
-		options + "l: -1\r\n":                              "Bad Content-Length",
-		options + strings.Repeat("a: b\r\n", maxFields):    "too many header fields",
+		strings.Replace(options, "Call-ID: id\r\n", "", 1):          "Missing Call-ID",
+		strings.Replace(options, "1 OPTIONS", "1 BYE", 1):           "Bad CSeq",
+		options + "l: -1\r\n":                                       "Bad Content-Length",
+		options + strings.Repeat("a: b\r\n", maxFields):             "too many header fields",
+		options + strings.Repeat(" b\r\n", maxLines):                "too many header lines or values",
+		options + "Via: " + strings.Repeat("a;b,", maxSeparators/2): "too many header lines or values",
 	} {
 		_, err := Decode([]byte(raw))
 		assert.EqualError(t, err, want)

@@ -12,8 +12,10 @@ const (
 
 	maxMessage       = 65535
 	maxFields        = 256
-	maxAccepted      = 256 // connections; the quietest makes room for a new one
-	outboxSize       = 64  // messages waiting for one stream
+	maxLines         = 512  // of a header, whose fields may be folded
+	maxSeparators    = 2048 // commas and semicolons in it
+	maxAccepted      = 256  // connections; the quietest makes room for a new one
+	outboxSize       = 64   // messages waiting for one stream
 	writeTimeout     = 10 * time.Second
 	flushTimeout     = 200 * time.Millisecond // for a stream's last messages
 	socketErrorPause = 100 * time.Millisecond
