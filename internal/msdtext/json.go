@@ -1,6 +1,7 @@
 package msdtext
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -21,7 +22,9 @@ func FromJSON(input []byte) (msdbody.MSD, error) {
 		err = json.Unmarshal([]byte(text), &m)
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return msdbody.MSD{}, fmt.Errorf("%s: not valid JSON: %w", place(text, int(max(syntax.Offset-1, 0))), err)
+		offset := int(max(syntax.Offset-1, 0))
+		cause := cmp.Or(textfile.Lookalike(text[offset:], 1, 1), err)
+		return msdbody.MSD{}, fmt.Errorf("%s: not valid JSON: %w", place(text, offset), cause)
 	}
 	if err != nil {
 		return msdbody.MSD{}, err

@@ -202,3 +202,10 @@ Delta-v          X -45, Y 10 (range limit 125)
 `)
 	assert.NotContains(t, describe(t, `{"additional": {"oid": "8.2", "hex": "0834FF7F80"}}`), "Impact")
 }
+
+func TestPastedJSONNamesTheCharacter(t *testing.T) {
+	_, err := FromJSON([]byte("{\n\u00A0\"occupants\": 2}"))
+	assert.ErrorContains(t, err, "line 2, column 1: not valid JSON: there is a no-break")
+	_, err = FromJSON([]byte("{“occupants”: 2}"))
+	assert.ErrorContains(t, err, "line 1, column 2: not valid JSON: there is a typographic quote")
+}

@@ -28,8 +28,11 @@ func (l *layers) readTOML(text, path string) error {
 	if err := toml.Unmarshal([]byte(text), &document); err != nil {
 		// The line itself is not quoted: it may hold a secret.
 		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
-			line, _ := syntax.Position()
+			line, column := syntax.Position()
 			path += ", line " + strconv.Itoa(line)
+			if cause := textfile.Lookalike(text, line, column); cause != nil {
+				return fmt.Errorf("%s: %w", path, cause)
+			}
 		}
 		return fmt.Errorf(`%s: %s; settings are TOML, with text in quotes: key = "value"`, path, strings.TrimPrefix(err.Error(), "toml: "))
 	}

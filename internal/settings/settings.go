@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/ecall-ua/ecall-ua/internal/aka"
 	"github.com/ecall-ua/ecall-ua/internal/textfile"
@@ -41,17 +42,24 @@ type Settings struct {
 // Secret is given as it is, or as the file that holds it.
 type Secret struct{ value, file string }
 
-// Read returns the secret, or "" if there is none.
+// Read returns the secret, or "" if there is none. Like any value, it is without the space around
+// it, which nobody can see in a file.
 func (s Secret) Read() (string, error) {
 	if s.value != "" || s.file == "" {
 		return s.value, nil
 	}
 	const maxSize = 4096
 	text, err := textfile.Read(s.file, maxSize)
-	if text = strings.TrimRight(text, "\n"); err == nil && text == "" {
-		err = fmt.Errorf("%s is empty", s.file)
+	text = strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
+	switch {
+	case err != nil:
+		return "", err
+	case text == "":
+		return "", fmt.Errorf("%s is empty", s.file)
+	case strings.Contains(text, "\n"):
+		return "", fmt.Errorf("%s has several lines: leave only the secret in it", s.file)
 	}
-	return text, err
+	return text, nil
 }
 
 // Keys returns the software card's K and OPc, and whether there are any.
@@ -66,7 +74,7 @@ func (s *Settings) Keys() (k, opc aka.Key, ok bool, err error) {
 	read := func(name string, secret Secret) (key aka.Key) {
 		text, failure := secret.Read()
 		if failure == nil {
-			key, failure = aka.ParseKey(strings.TrimSpace(text))
+			key, failure = aka.ParseKey(text)
 		}
 		if failure != nil && err == nil {
 			err = fmt.Errorf("%s: %w", name, failure)

@@ -102,6 +102,8 @@ func TestErrorsNameTheKeyAndTheFix(t *testing.T) {
 	for text, want := range map[string]string{
 		"[ims]\npcscf = 127.0.0.1:5060": "line 2",
 		"[vehicle]\nvin='a'\nVIN='b'":   "given twice",
+		"[ims]\ntransport\u00A0= 'tcp'": "line 2: there is a no-break",
+		"[ims]\ntransport = “tcp”":      "line 2: there is a typographic quote",
 		"[[ims]]\npcscf='a'":            "give text, a number or a list",
 	} {
 		_, _, err := Load(Sources{File: file(t, text)})
@@ -127,12 +129,25 @@ func TestSecrets(t *testing.T) {
 	assert.True(t, ok && got == want)
 	password, err := s.Password.Read()
 	require.NoError(t, err)
-	assert.Equal(t, " p w ", password)
+	assert.Equal(t, "p w", password)
 
 	for _, src := range []Sources{{Set: []string{"aka.k=" + k[1:]}}, {File: file(t, "[aka]\nk = "+k)}} {
 		_, _, err = Load(src)
 		require.Error(t, err)
 		assert.NotContains(t, err.Error(), k[4:12])
+	}
+}
+
+func TestSecretFilesAsPeopleSaveThem(t *testing.T) {
+	for _, saved := range []string{"p w", "\uFEFFp w\r\n", "\n\tp w  \n \n", "p w\u200B\n", "\xFF\xFEp\x00 \x00w\x00"} {
+		got, err := Secret{file: file(t, saved)}.Read()
+		require.NoError(t, err)
+		assert.Equal(t, "p w", got)
+	}
+	for saved, want := range map[string]string{" \n": "is empty", "# lab\np w\n": "several lines"} {
+		got, err := Secret{file: file(t, saved)}.Read()
+		assert.ErrorContains(t, err, want)
+		assert.Empty(t, got)
 	}
 }
 

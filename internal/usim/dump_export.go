@@ -15,7 +15,7 @@ import (
 // dumpedFile returns the file at a pySim path, or "" if the agent has no use for it.
 func dumpedFile(path string) file {
 	// A copy, since a substring would keep the whole dump, keys and all, in memory.
-	if f := file(strings.TrimPrefix(path, "MF/")); f.id() != 0 {
+	if f := file(strings.TrimPrefix(strings.ToUpper(path), "MF/")); f.id() != 0 {
 		return file(strings.Clone(string(f)))
 	}
 	return ""
@@ -23,7 +23,7 @@ func dumpedFile(path string) file {
 
 // dumpedBytes decodes a file or a record. It gives nothing if the hex is damaged.
 func dumpedBytes(text string) []byte {
-	data, err := hex.DecodeString(strings.Trim(text, `"'`))
+	data, err := hex.DecodeString(strings.Trim(text, `"' `))
 	if err != nil {
 		return nil
 	}
@@ -45,7 +45,7 @@ type exportParser struct {
 // isExport reports whether text has a select command, as opposed to a TOML key of that name.
 func isExport(text string) bool {
 	for line := range strings.Lines(text) {
-		if words := strings.Fields(line); len(words) > 1 && words[0] == "select" && words[1][0] != '=' {
+		if words := strings.Fields(line); len(words) > 1 && strings.EqualFold(words[0], "select") && words[1][0] != '=' {
 			return true
 		}
 	}
@@ -88,10 +88,10 @@ func (p *exportParser) loseRest(why string) {
 }
 
 func (p *exportParser) comment(line string) {
-	if strings.HasPrefix(line, "# directory:") {
+	if line = strings.ToLower(line); strings.HasPrefix(line, "# directory:") {
 		p.finish() // even if the select line that follows is damaged
-	} else if header, found := strings.CutPrefix(line, "# RAW FCP Template:"); found {
-		p.header, _ = ParseHeader(dumpedBytes(strings.TrimSpace(header)))
+	} else if header, found := strings.CutPrefix(line, "# raw fcp template:"); found {
+		p.header, _ = ParseHeader(dumpedBytes(header))
 	} else if strings.HasPrefix(line, "# bad file:") && p.last > 0 && p.lacksRecords() {
 		p.loseRest("pySim could not read it")
 	}
@@ -101,7 +101,7 @@ func (p *exportParser) command(words []string) error {
 	if len(words) == 0 {
 		return nil
 	}
-	verb, args := words[0], words[1:]
+	verb, args := strings.ToLower(words[0]), words[1:]
 	if verb == "select" {
 		p.finish()
 		p.file = dumpedFile(strings.Join(args, " "))

@@ -15,7 +15,7 @@ import (
 func (s *store) loadFSDump(text string) error {
 	decoder := json.NewDecoder(strings.NewReader(text))
 	err := eachMember(decoder, func(key string) error {
-		if key != "files" {
+		if !strings.EqualFold(key, "files") {
 			return decoder.Decode(new(json.RawMessage))
 		}
 		return eachMember(decoder, func(path string) error {

@@ -44,6 +44,29 @@ func TestDumpsAndProfileAgree(t *testing.T) {
 	}
 }
 
+func TestCaseAndStraySpacesDoNotMatter(t *testing.T) {
+	padHex := func(text string) string { return strings.ReplaceAll(text, `"body": "`, `"body": " `) }
+	for name, changes := range map[string][]func(string) string{
+		"card.script": {strings.ToLower, strings.ToUpper},
+		"card.json":   {strings.ToLower, padHex},
+	} {
+		text := testdata(t, name)
+		want, _ := read(t, text)
+		for _, change := range changes {
+			require.NotEqual(t, text, change(text))
+			got, warnings := read(t, change(text))
+			assert.Equal(t, want, got, name)
+			assert.Empty(t, warnings, name)
+		}
+	}
+
+	s, warnings := read(t, "[ISIM]\nIMPI = ' car@ims.test '\ndomain = 'ims.test '\nimpu = [' sip:car@ims.test']")
+	assert.Empty(t, warnings)
+	assert.Equal(t, []string{"car@ims.test", "ims.test", "sip:car@ims.test"}, []string{s.IMPI, s.HomeDomain, string(s.IMPUs[0])})
+	_, _, err := Open(cardtest.File(t, "\nimsi = “001010123456789”"))
+	assert.ErrorContains(t, err, "line 2: there is a typographic quote")
+}
+
 func TestProfileBuildsTheBytesOfACard(t *testing.T) {
 	dump, _ := open(t, testdata(t, "card.script"))
 	profile, _ := open(t, testdata(t, "card.toml"))

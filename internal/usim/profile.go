@@ -11,6 +11,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/ecall-ua/ecall-ua/cellular"
+	"github.com/ecall-ua/ecall-ua/internal/textfile"
 )
 
 // A profile is a card as a person types it. Its keys follow the card's files.
@@ -90,6 +91,9 @@ func explainTOML(text string, err error) error {
 		return fmt.Errorf("neither a pySim dump nor a TOML profile: %w", err)
 	}
 	line, column := fault.Position()
+	if cause := textfile.Lookalike(text, line, column); cause != nil {
+		return fmt.Errorf("line %d: %w", line, cause)
+	}
 	key, message := fault.Key(), strings.TrimPrefix(fault.Error(), "toml: ")
 	switch {
 	case errors.As(err, new(*toml.StrictMissingError)):

@@ -197,7 +197,7 @@ func (s *store) buildISIM(isim *profileISIM) {
 		s.warn("isim has no effect: add impi to it")
 	}
 	set := func(f file, value string) {
-		if data, err := (ef.Text{Value: value}).Encode(0); err != nil {
+		if data, err := (ef.Text{Value: strings.TrimSpace(value)}).Encode(0); err != nil {
 			s.warn("%s: %v", f, err)
 		} else {
 			s.setBinary(f, data)

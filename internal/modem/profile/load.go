@@ -59,7 +59,7 @@ func Parse(name, text string) (*Profile, error) {
 	}
 	p := Standard()
 	p.Name = name
-	err := explain(toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(p))
+	err := explain(text, toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(p))
 	if err == nil {
 		err = p.check()
 	}
@@ -70,14 +70,17 @@ func Parse(name, text string) (*Profile, error) {
 }
 
 // explain turns the decoder's errors into one line that says where.
-func explain(err error) error {
+func explain(text string, err error) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, _ := unknown.Errors[0].Position()
 		key := strings.Join(unknown.Errors[0].Key(), ".")
 		return fmt.Errorf("line %d: unknown key %q: see docs/modems.md for the keys", line, key)
 	}
 	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
-		line, _ := bad.Position()
+		line, column := bad.Position()
+		if cause := textfile.Lookalike(text, line, column); cause != nil {
+			return fmt.Errorf("line %d: %w", line, cause)
+		}
 		reason := strings.TrimPrefix(bad.Error(), "toml: ")
 		if strings.Contains(reason, "cannot decode") {
 			reason = "the value is of the wrong type: see docs/modems.md for an example"

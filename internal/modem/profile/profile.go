@@ -3,7 +3,6 @@
 package profile
 
 import (
-	"regexp"
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
@@ -112,7 +111,7 @@ type Bearer struct {
 func Standard() *Profile {
 	return &Profile{
 		Name:      "3gpp",
-		Restarted: Pattern{regexp.MustCompile(`^(RDY|\^SYSSTART)$`)},
+		Restarted: mustPattern(`^(RDY|\^SYSSTART)$`),
 		Dial: Dial{
 			Test:            "AT+CECALL=0",
 			Reconfiguration: "AT+CECALL=1",
@@ -120,13 +119,13 @@ func Standard() *Profile {
 			Automatic:       "AT+CECALL=3",
 			Patience:        Duration{20 * time.Second},
 			// Cause 16 of TS 24.008 10.5.4.11, in words, alone, or after its origin.
-			NormalClearing: Pattern{regexp.MustCompile(`(?i)\bnormal (call )?clearing\b|^(\d+, ?)?16(,|$)`)},
+			NormalClearing: mustPattern(`\bnormal (call )?clearing\b|^(\d+, ?)?16(,|$)`),
 		},
 		MSD: MSD{Timeout: Duration{30 * time.Second}},
 		Card: Card{
 			Paths:         []Path{FullPath, ShortPath, NoPath},
 			HeaderLengths: []int{0, 255, 15},
-			Changed:       Pattern{regexp.MustCompile(`^\+CPIN:`)},
+			Changed:       mustPattern(`^\+CPIN:`),
 		},
 		Bearer:    Bearer{CID: 8},
 		ECallOnly: ECallOnly{Wake: []Template{"AT+COPS=0"}},

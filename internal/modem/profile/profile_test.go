@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -39,6 +40,13 @@ func TestAListReplacesItsDefault(t *testing.T) {
 	p, err := Parse("x", "[card]\npaths = ['none']\nheader_lengths = [15]\nchanged = ''")
 	require.NoError(t, err)
 	assert.Equal(t, Card{Paths: []Path{NoPath}, HeaderLengths: []int{15}}, p.Card)
+}
+
+func TestLetterCaseDoesNotMatter(t *testing.T) {
+	p, err := Parse("x", "[DIAL]\nPatience = ' 2 S '\n[card]\nchanged = '^\\+qusim: 1'")
+	require.NoError(t, err)
+	assert.Equal(t, 2*time.Second, p.Dial.Patience.Value())
+	assert.True(t, p.Card.Changed.Match("+QUSIM: 1"))
 }
 
 func TestOnlyTheApplicationAcknowledges(t *testing.T) {
@@ -85,6 +93,9 @@ func badProfiles() map[string]string {
 		`ecall_over_ims.query = "AT+X?"`:          "supported is missing",
 		`card.paths = ["long"]`:                   "card.paths",
 		`card.header_lengths = []`:                "card.header_lengths",
+		`restarted = '^RDY$ '`:                    "ends with a space",
+		"\nbearer.cid\u00A0= 1":                   "line 2: there is a no-break",
+		`dial.hangup = “ATH”`:                     "line 1: there is a typographic quote",
 		`bearer.cid = 0`:                          "bearer.cid",
 	}
 }

@@ -1,11 +1,13 @@
 package profile
 
 import (
+	"bytes"
 	"fmt"
 	"regexp"
 	"strings"
 	"time"
 
+	"github.com/ecall-ua/ecall-ua/internal/chars"
 	"github.com/ecall-ua/ecall-ua/internal/modem/at"
 )
 
@@ -26,8 +28,13 @@ func (t Template) With(v at.Value) at.Command {
 // TakesValue reports whether the template has a placeholder.
 func (t Template) TakesValue() bool { return strings.Contains(string(t), "{") }
 
-// Pattern is a regular expression for a line from the modem. The zero value matches nothing.
+// Pattern is a regular expression for a line from the modem, in any case. The zero value matches
+// nothing.
 type Pattern struct{ re *regexp.Regexp }
+
+const anyCase = "(?i)"
+
+func mustPattern(expression string) Pattern { return Pattern{regexp.MustCompile(anyCase + expression)} }
 
 // Match reports whether line matches.
 func (p Pattern) Match(line string) bool { return p.re != nil && p.re.MatchString(line) }
@@ -41,7 +48,10 @@ func (p *Pattern) UnmarshalText(text []byte) error {
 		*p = Pattern{}
 		return nil
 	}
-	re, err := regexp.Compile(string(text))
+	if len(bytes.TrimSpace(text)) < len(text) {
+		return fmt.Errorf("the pattern %q starts or ends with a space: remove it, or write [ ] if it is meant", text)
+	}
+	re, err := regexp.Compile(anyCase + string(text))
 	if err != nil {
 		return fmt.Errorf(`%q is not a regular expression: write a plain + or ^ as \+ or \^, in single quotes`, text)
 	}
@@ -61,7 +71,7 @@ func (d Duration) Value() time.Duration { return d.value }
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (d *Duration) UnmarshalText(text []byte) error {
-	value, err := time.ParseDuration(string(text))
+	value, err := time.ParseDuration(strings.ToLower(chars.Without(string(text), " ")))
 	if err != nil || value < time.Second || value > 5*time.Minute {
 		return fmt.Errorf(`%q is not a time from "1s" to "5m"`, text)
 	}
