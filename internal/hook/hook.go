@@ -4,10 +4,11 @@ package hook
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -17,9 +18,8 @@ import (
 const (
 	// defaultTimeout applies when the caller's context has no deadline.
 	defaultTimeout = 5 * time.Second
-	// outputGrace is how long a failed command's output may take to end. It runs out only if a
-	// background child holds the pipe.
-	outputGrace = 20 * time.Millisecond
+	// pipeSize is what a pipe holds, so that one read empties it.
+	pipeSize = 64 << 10
 	// maxOutput is how much of the end of the output an error quotes.
 	maxOutput = 512
 )
@@ -81,40 +81,50 @@ func start(ctx context.Context, command string, env map[string]string) (*exec.Cm
 	}
 	defer w.Close()
 	cmd.Stdout, cmd.Stderr = w, w
-	output := &tail{ended: make(chan struct{})}
+	pipe, _ := r.SyscallConn() // it fails only for a nil file
+	output := &tail{pipe: pipe}
 	go func() {
-		defer close(output.ended)
 		defer r.Close()
-		_, _ = io.Copy(output, r) // the output is only for the error message
+		_ = pipe.Read(output.drain) // the output is only for the error message
 	}()
 	return cmd, output, cmd.Start()
 }
 
 // tail keeps the end of a command's output, where the cause of a failure usually is.
 type tail struct {
-	ended chan struct{}
+	pipe syscall.RawConn
 
 	mu   sync.Mutex
 	last []byte
 	cut  bool
 }
 
-func (t *tail) Write(p []byte) (int, error) {
+// drain reads until the pipe is empty, and reports whether it has ended.
+func (t *tail) drain(fd uintptr) (ended bool) {
+	for {
+		if n, err := t.read(fd); n <= 0 {
+			return !errors.Is(err, syscall.EAGAIN)
+		}
+	}
+}
+
+// read takes what the pipe holds now, without waiting.
+func (t *tail) read(fd uintptr) (int, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.last = append(t.last, p...)
+	t.last = slices.Grow(t.last, pipeSize)
+	n, err := syscall.Read(int(fd), t.last[len(t.last):cap(t.last)])
+	t.last = t.last[:len(t.last)+max(n, 0)]
 	if excess := len(t.last) - maxOutput; excess > 0 {
 		t.last, t.cut = append(t.last[:0], t.last[excess:]...), true
 	}
-	return len(p), nil
+	return n, err
 }
 
-// quote gives the output as the end of a one-line message.
+// quote gives the output as the end of a one-line message. It reads the rest itself, since drain may
+// lag behind, and a background child may keep the pipe from ending.
 func (t *tail) quote() string {
-	select {
-	case <-t.ended:
-	case <-time.After(outputGrace):
-	}
+	_ = t.pipe.Control(func(fd uintptr) { _, _ = t.read(fd) }) // a pipe that is closed has been read
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	text := strings.TrimSpace(string(t.last))

@@ -41,6 +41,20 @@ func TestFailuresQuoteTheOutput(t *testing.T) {
 	}
 }
 
+func TestQuoteNeedsNeitherTheReaderNorTheEndOfThePipe(t *testing.T) {
+	r, w, err := os.Pipe()
+	require.NoError(t, err)
+	defer r.Close()
+	defer w.Close()
+	pipe, err := r.SyscallConn()
+	require.NoError(t, err)
+	output := tail{pipe: pipe}
+	assert.Empty(t, output.quote())
+	_, err = w.WriteString("the cause\n")
+	require.NoError(t, err)
+	assert.Equal(t, `: "the cause"`, output.quote())
+}
+
 func TestWhatIsNotRun(t *testing.T) {
 	t.Chdir(t.TempDir())
 	ended, cancel := context.WithCancel(t.Context())
