@@ -4,11 +4,10 @@ import (
 	"context"
 	"log/slog"
 	"os"
-	"time"
 
 	"github.com/coreos/go-systemd/v22/daemon"
-	"golang.org/x/sys/unix"
 
+	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/ua"
 )
 
@@ -33,10 +32,9 @@ func supervise(ctx context.Context, agent *ua.Agent, socket string, log *slog.Lo
 		}
 		limit, err := daemon.SdWatchdogEnabled(false)
 		if limit > 0 {
-			var tick func() bool
-			if tick, err = kernelTicker(watching, limit/2); err == nil {
-				go watch(tick, agent.Status, socket, func() { notify(daemon.SdNotifyWatchdog) })
-			}
+			ticker := netio.System{}.Ticker(limit / 2)
+			defer ticker.Stop()
+			go watch(ticker.Wait, agent.Status, socket, func() { notify(daemon.SdNotifyWatchdog) })
 		}
 		if err != nil {
 			log.Error("systemd's watchdog is not served", "error", err)
@@ -61,22 +59,4 @@ func watch(tick func() bool, status func() ua.Status, socket string, vouch func(
 			vouch()
 		}
 	}
-}
-
-// kernelTicker returns a function that waits for the next tick, and reports false once ctx has
-// ended. A Go timer of many seconds fires a little late, and the runtime polls for it meanwhile:
-// some sixty wake-ups a tick.
-func kernelTicker(ctx context.Context, period time.Duration) (tick func() bool, err error) {
-	fd, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
-	if err != nil {
-		return nil, err
-	}
-	every := unix.NsecToTimespec(period.Nanoseconds())
-	err = unix.TimerfdSettime(fd, 0, &unix.ItimerSpec{Value: every, Interval: every}, nil)
-	timer := os.NewFile(uintptr(fd), "timer")
-	context.AfterFunc(ctx, func() { timer.Close() })
-	return func() bool {
-		_, err := timer.Read(make([]byte, 8))
-		return err == nil
-	}, err
 }

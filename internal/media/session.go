@@ -59,14 +59,13 @@ type Session struct {
 	sockets sockets
 	keypad  keypad
 	stalled chan struct{}
-	quit    chan struct{}
 	running sync.WaitGroup
 	close   func() error
 
 	mu         sync.Mutex
 	negotiator *sdp.Negotiator
 	orders     orders
-	started    bool
+	ticker     netio.Ticker // nil until the stream runs
 	closed     bool
 	stats      Stats
 }
@@ -86,7 +85,6 @@ func Open(config Config) (*Session, error) {
 		config:  config,
 		sockets: sockets,
 		stalled: make(chan struct{}),
-		quit:    make(chan struct{}),
 		negotiator: sdp.NewNegotiator(sdp.Local{
 			SessionID:     rand.Uint32() >> 1,
 			RTP:           sockets.rtp.Addr(),
@@ -205,37 +203,33 @@ func (s *Session) Close() error { return s.close() }
 
 func (s *Session) shutDown() error {
 	s.mu.Lock()
-	s.closed = true
+	if s.closed = true; s.ticker != nil {
+		s.ticker.Stop()
+	}
 	s.mu.Unlock()
-	close(s.quit)
 	s.running.Wait()
 	return errors.Join(s.sockets.rtp.Close(), s.sockets.rtcp.Close())
 }
 
 func (s *Session) startLocked() {
-	if !s.started && !s.closed {
-		s.started = true
-		s.running.Go(s.run)
+	if s.ticker == nil && !s.closed {
+		// The stream's clock starts first, so that no tick comes before its frame is due.
+		st := newStream(s.config, s.sockets, &s.keypad, s.stalled)
+		s.ticker = s.config.Network.Ticker(frameTime)
+		s.running.Go(func() { s.run(st) })
 	}
 }
 
 // run paces the stream. Frame n is due n frame times after the start, so lateness never adds up.
-func (s *Session) run() {
-	st := newStream(s.config, s.sockets, &s.keypad, s.stalled)
+func (s *Session) run(st *stream) {
 	defer st.coders.close()
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	for due := time.Duration(0); ; due += frameTime {
-		select {
-		case <-s.quit:
-			st.leave(s.currentOrders())
-			return
-		case <-timer.C:
+	for due, open := time.Duration(0), true; open; open = s.ticker.Wait() {
+		now := st.clock.now().Truncate(frameTime)
+		for due = max(due, now-(maxBurst-1)*frameTime); due <= now; due += frameTime {
+			s.step(st, due)
 		}
-		due = max(due, st.clock.now().Truncate(frameTime)-(maxBurst-1)*frameTime)
-		s.step(st, due)
-		timer.Reset(due + frameTime - st.clock.now())
 	}
+	st.leave(s.currentOrders())
 }
 
 func (s *Session) step(st *stream, due time.Duration) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -74,16 +75,20 @@ func TestSteadyPathAllocatesNothing(t *testing.T) {
 			if raceDetector() && strings.HasPrefix(name, "AMR") {
 				t.Skip("purego uses a sync.Pool, which the race detector makes forget")
 			}
-			st, _ := mirrored(t, loaded(t, name))
-			st.reporter.nextReport = time.Hour
-			var due time.Duration
-			assert.Zero(t, testing.AllocsPerRun(5, func() {
-				for range 100 {
-					st.stepAt(due)
-					due += frameTime
-				}
-			}))
-			assert.EqualValues(t, 600, st.stats().PacketsReceived)
+			codecs := loaded(t, name)
+			// On a real clock, a stall would pass for jitter and grow the buffer.
+			synctest.Test(t, func(t *testing.T) {
+				st, _ := mirrored(t, codecs)
+				st.reporter.nextReport = time.Hour
+				var due time.Duration
+				assert.Zero(t, testing.AllocsPerRun(5, func() {
+					for range 100 {
+						st.stepAt(due)
+						due += frameTime
+					}
+				}))
+				assert.EqualValues(t, 600, st.stats().PacketsReceived)
+			})
 		})
 	}
 }

@@ -20,6 +20,8 @@ type Network interface {
 	ListenUDP(local netip.AddrPort) (net.PacketConn, error)
 	// ListenPolled opens a UDP socket for a reader that wakes on its own clock.
 	ListenPolled(local netip.AddrPort) (PolledConn, error)
+	// Ticker starts such a clock. Its first tick is a period away.
+	Ticker(period time.Duration) Ticker
 	// ListenTCP opens a listener. Its connections' addresses are *net.TCPAddr.
 	ListenTCP(local netip.AddrPort) (net.Listener, error)
 	// DialTCP connects from local, or from the address that routes if local is the zero AddrPort.

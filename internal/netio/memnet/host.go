@@ -5,6 +5,9 @@ import (
 	"net/netip"
 	"slices"
 	"syscall"
+	"time"
+
+	"github.com/ecall-ua/ecall-ua/internal/netio"
 )
 
 // The dynamic ports of RFC 6335 6.
@@ -21,6 +24,8 @@ type host struct {
 	// dialled holds the open connections from fixed ports, which they may share.
 	dialled map[link]bool
 }
+
+func (h *host) Ticker(period time.Duration) netio.Ticker { return netio.RuntimeTicker(period) }
 
 func (h *host) Route(remote netip.Addr) (netip.Addr, error) {
 	remote = remote.Unmap()
