@@ -12,8 +12,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ecall-ua/ecall-ua/internal/api"
+	"github.com/ecall-ua/ecall-ua/internal/footprint"
 	"github.com/ecall-ua/ecall-ua/internal/queue"
 	"github.com/ecall-ua/ecall-ua/internal/settings"
+	"github.com/ecall-ua/ecall-ua/ua"
 )
 
 // lastWords is how long the end of the sidecar waits for a reader who may never read.
@@ -66,8 +68,16 @@ func (c *cli) runSidecar(cmd *cobra.Command) error {
 	events, printed := agent.Events(context.Background()), make(chan struct{})
 	go func() {
 		defer close(printed)
+		var tidier footprint.Tidier
+		defer tidier.Busy()
 		for event := range events {
 			c.printEvent(clock(event.Time), event)
+			switch event.Kind {
+			case ua.EventAttempt, ua.EventConnected:
+				tidier.Busy()
+			case ua.EventEnded:
+				tidier.Done()
+			}
 		}
 	}()
 	server := api.New(agent, tracker, log)
@@ -81,6 +91,7 @@ func (c *cli) runSidecar(cmd *cobra.Command) error {
 	}
 	log.Info("standing by", "socket", s.Socket, "state", s.StateDir)
 	told := supervise(cmd.Context(), agent, s.Socket, log)
+	footprint.Shrink()
 
 	<-cmd.Context().Done()
 	_ = agent.Close() // while the modem is still open, and clients still hear of it

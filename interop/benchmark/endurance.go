@@ -32,10 +32,15 @@ func endurance() {
 	}
 	resident := func(s *sidecar) float64 { return s.memory("VmRSS") }
 
+	fresh := resident(running[0])
+	compare := func(name string) {
+		v := each(resident)
+		plainRow(name, v, fmt.Sprintf("(%.2f) and (%.2f) of a fresh baresip, target ratio 2.00", v[1]/fresh, v[2]/fresh))
+	}
 	placeCalls(running, 1000)
-	row("after 1,000 calls, MiB", 2, each(resident))
+	compare("after 1,000 calls, MiB")
 	time.Sleep(lingering)
-	row("  40 s later", 2, each(resident))
+	compare("  40 s later")
 
 	running = running[1:]
 	report := func(calls string) {
@@ -57,7 +62,7 @@ func placeCalls(sidecars []*sidecar, calls int) {
 			for range calls {
 				call, _ := s.trigger()
 				s.peer.hangUp(call)
-				time.Sleep(10 * time.Millisecond) // the 200 for a BYE comes just before the line is free
+				time.Sleep(5 * time.Millisecond)
 			}
 		})
 	}

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"bufio"
 	"fmt"
 	"io"
 	"log"
@@ -10,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -29,13 +31,24 @@ func startSidecar(c caller) *sidecar {
 	for range 500 {
 		time.Sleep(10 * time.Millisecond)
 		if conn, err := net.Dial(network, socket); err == nil {
-			go func() { _, _ = io.Copy(io.Discard, conn) }()
+			s := &sidecar{p, cmd.Process.Pid, kill, conn, []byte(request)}
+			go s.repeatRefused()
 			time.Sleep(100 * time.Millisecond) // for what remains of its start
-			return &sidecar{p, cmd.Process.Pid, kill, conn, []byte(request)}
+			return s
 		}
 	}
 	log.Fatalf("%s did not open %s", cmd, socket)
 	return nil
+}
+
+// repeatRefused reads the replies. A trigger right behind a BYE may find the line still taken.
+func (s *sidecar) repeatRefused() {
+	for lines := bufio.NewScanner(s.control); lines.Scan(); {
+		if strings.HasPrefix(lines.Text(), "HTTP/1.1 409") {
+			_, _ = s.control.Write(s.request) // if that fails, no INVITE comes
+		}
+	}
+	_, _ = io.Copy(io.Discard, s.control) // baresip's are all one line
 }
 
 // trigger has the sidecar call, and returns the INVITE and the milliseconds that it took to come.
