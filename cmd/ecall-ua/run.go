@@ -4,22 +4,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/ecall-ua/ecall-ua/internal/api"
 	"github.com/ecall-ua/ecall-ua/internal/footprint"
-	"github.com/ecall-ua/ecall-ua/internal/queue"
 	"github.com/ecall-ua/ecall-ua/internal/settings"
 	"github.com/ecall-ua/ecall-ua/ua"
 )
-
-// lastWords is how long the end of the sidecar waits for a reader who may never read.
-const lastWords = 500 * time.Millisecond
 
 func (c *cli) runCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -68,17 +62,7 @@ func (c *cli) runSidecar(cmd *cobra.Command) error {
 	events, printed := agent.Events(context.Background()), make(chan struct{})
 	go func() {
 		defer close(printed)
-		var tidier footprint.Tidier
-		defer tidier.Busy()
-		for event := range events {
-			c.printEvent(clock(event.Time), event)
-			switch event.Kind {
-			case ua.EventAttempt, ua.EventConnected:
-				tidier.Busy()
-			case ua.EventEnded:
-				tidier.Done()
-			}
-		}
+		c.follow(events)
 	}()
 	server := api.New(agent, tracker, log)
 	remote, token, err := listenOnTCP(&s)
@@ -91,7 +75,7 @@ func (c *cli) runSidecar(cmd *cobra.Command) error {
 	}
 	log.Info("standing by", "socket", s.Socket, "state", s.StateDir)
 	told := supervise(cmd.Context(), agent, s.Socket, log)
-	footprint.Shrink()
+	footprint.Started()
 
 	<-cmd.Context().Done()
 	_ = agent.Close() // while the modem is still open, and clients still hear of it
@@ -99,6 +83,21 @@ func (c *cli) runSidecar(cmd *cobra.Command) error {
 	<-printed
 	awaitBriefly(told)
 	return nil
+}
+
+// follow prints the sidecar's events, and tidies its memory between calls.
+func (c *cli) follow(events <-chan ua.Event) {
+	var tidier footprint.Tidier
+	defer tidier.Busy()
+	for event := range events {
+		c.printEvent(clock(event.Time), event)
+		switch event.Kind {
+		case ua.EventAttempt, ua.EventConnected:
+			tidier.Busy()
+		case ua.EventEnded:
+			tidier.Done()
+		}
+	}
 }
 
 // listenOnTCP returns no listener if the settings ask for none.
@@ -121,38 +120,4 @@ func apiToken(s *settings.Settings) (string, error) {
 		err = errors.New("TCP always needs a token: set api.token_file or api.token")
 	}
 	return token, err
-}
-
-// spool puts a queue in front of an output until the command is over. If nobody reads the output,
-// its oldest lines are lost, and neither a call nor the shutdown waits.
-func (c *cli) spool(output *io.Writer) {
-	const backlog = 1024
-	direct, lines, written := *output, queue.New[string](backlog), make(chan struct{})
-	go func() {
-		defer close(written)
-		for line := range lines.Out() {
-			fmt.Fprint(direct, line)
-		}
-	}()
-	*output = spooler{lines}
-	c.atExit(func() {
-		lines.Close()
-		awaitBriefly(written)
-		lines.Stop()
-		*output = direct
-	})
-}
-
-type spooler struct{ lines *queue.Queue[string] }
-
-func (s spooler) Write(line []byte) (int, error) {
-	s.lines.Put(string(line))
-	return len(line), nil
-}
-
-func awaitBriefly(done <-chan struct{}) {
-	select {
-	case <-done:
-	case <-time.After(lastWords):
-	}
 }

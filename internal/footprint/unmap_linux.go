@@ -1,4 +1,3 @@
-// Package footprint keeps a process that mostly waits from holding memory that it does not use.
 package footprint
 
 import (
@@ -7,30 +6,25 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"runtime/debug"
 
 	"golang.org/x/sys/unix"
 )
 
-// gcPercent lets the heap grow to 2 MiB before it is collected, in place of Go's 4 MiB.
-const gcPercent = 50
-
-// Shrink is for a process that has finished starting. GOGC, if it is set, stays in force.
+// unmap lets go of the code and constants that have been touched. Initialising the packages touches a
+// little of each, and the kernel maps 64 KiB for every touch, which makes most of the binary resident.
 //
-// Initialising the packages touches a little of each, and the kernel maps 64 KiB for every touch,
-// which makes most of the binary resident. Shrink unmaps those pages. They stay in the kernel's
-// cache until it needs the room, and return when they are used.
-func Shrink() {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
-	}
+// The pages stay in the kernel's cache until it needs the room. Those that were never touched are read
+// into it, so that a crash soon after boot does not wait for the flash.
+func unmap() {
 	smaps, err := os.Open("/proc/self/smaps")
 	if err != nil {
 		return
 	}
 	defer smaps.Close()
 	for _, m := range unchanged(smaps) {
-		_, _, _ = unix.Syscall(unix.SYS_MADVISE, m.start, m.end-m.start, unix.MADV_DONTNEED) // locked pages stay
+		for _, advice := range []uintptr{unix.MADV_WILLNEED, unix.MADV_DONTNEED} {
+			_, _, _ = unix.Syscall(unix.SYS_MADVISE, m.start, m.end-m.start, advice) // refused for locked pages
+		}
 	}
 }
 

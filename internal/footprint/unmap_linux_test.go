@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"strings"
 	"testing"
 
@@ -33,9 +32,7 @@ func TestOnlyWhatAFileCanGiveBackIsUnmapped(t *testing.T) {
 	assert.Equal(t, []mapping{{0x1000, 0x2000}, {0x2000, 0x3000}}, unchanged(strings.NewReader(smaps.String())))
 }
 
-func TestShrinkLosesNothing(t *testing.T) {
-	defer debug.SetGCPercent(debug.SetGCPercent(100))
-	t.Setenv("GOGC", "")
+func TestUnmappingLosesNothing(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "library")
 	require.NoError(t, os.WriteFile(path, []byte("as on disk"), 0o600))
 	file, err := os.Open(path)
@@ -47,7 +44,6 @@ func TestShrinkLosesNothing(t *testing.T) {
 	copy(relocated, "rewritten!")
 	require.NoError(t, unix.Mprotect(relocated, unix.PROT_READ))
 
-	Shrink()
+	unmap()
 	assert.Equal(t, "rewritten!", string(relocated))
-	assert.Equal(t, gcPercent, debug.SetGCPercent(100))
 }

@@ -1,0 +1,43 @@
+package footprint
+
+import (
+	"runtime"
+	"runtime/debug"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestUsersGOGCStaysInForce(t *testing.T) {
+	defer debug.SetGCPercent(debug.SetGCPercent(200))
+	t.Setenv("GOGC", "200")
+	Started()
+	assert.Equal(t, 200, debug.SetGCPercent(200))
+
+	t.Setenv("GOGC", "")
+	Started()
+	assert.Equal(t, gcPercent, debug.SetGCPercent(200))
+}
+
+func TestTidyingWaitsForCalm(t *testing.T) {
+	tidyings := func() uint32 {
+		var stats runtime.MemStats
+		runtime.ReadMemStats(&stats)
+		return stats.NumForcedGC
+	}
+	synctest.Test(t, func(t *testing.T) {
+		before, tidier := tidyings(), new(Tidier)
+		tidier.Done()
+		time.Sleep(calm / 2)
+		tidier.Busy()
+		time.Sleep(time.Hour)
+		assert.Equal(t, before, tidyings())
+
+		tidier.Done()
+		tidier.Done()
+		time.Sleep(time.Hour)
+		assert.Equal(t, before+1, tidyings())
+	})
+}
