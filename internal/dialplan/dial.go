@@ -91,9 +91,9 @@ func (p Plan) emergencyNumber(n uri.Number) (Decision, bool) {
 		return Decision{}, false
 	}
 	d := emergency(n.Digits, category, n.Digits+[...]string{
-		uri.SourceAlways:      " is always an emergency number (TS 22.101 10.1.1 a).",
+		uri.SourceAlways:  " is always an emergency number (TS 22.101 10.1.1 a).",
 		uri.SourceCard:    " is an emergency number on the card (TS 22.101 10.1.1 b).",
-		uri.SourceNoCard: " is an emergency number when there is no card (TS 22.101 10.1.1 c).",
+		uri.SourceNoCard:  " is an emergency number when there is no card (TS 22.101 10.1.1 c).",
 		uri.SourceNetwork: " is an emergency number that the network sent (TS 22.101 10.1.1 d).",
 	}[source])
 	d.DTMF = n.DTMF
