@@ -47,6 +47,23 @@ type dialog struct {
 	sendingInfo   int
 }
 
+// dialogFrom returns the dialog that a peer's request begins (RFC 3261 12.1.1). tag is ours.
+func dialogFrom(req stack.Received, tag string) *dialog {
+	d := &dialog{
+		remoteTag: stack.Tag(req.Message, "From"),
+		local:     req.Header.Get("To") + ";tag=" + tag,
+		target:    uri.Anonymous,
+		origin:    pathOf(req.Flow, ""),
+		first:     req.Flow,
+	}
+	if from, _ := sipmsg.SplitAddress(req.Header.Get("From")); usable(from) { // for want of a Contact
+		d.target = from
+	}
+	d.learn(req.Message)
+	d.inSequence(req.Message)
+	return d
+}
+
 // learn takes the peer's side of the dialog from the message that creates or confirms it
 // (RFC 3261 12.1, 13.2.2.4).
 func (d *dialog) learn(msg *sipmsg.Message) {

@@ -43,7 +43,7 @@ func (l *loop) address(d *dialog, content *sipmsg.Message, seq uint32, flow *sta
 	routes := d.routes
 	if len(routes) > 0 {
 		first, _ := sipmsg.SplitAddress(routes[0])
-		if _, params := splitSIP(first); !params.Has("lr") { // a strict router
+		if _, params := splitSIP(first); !params.Has("lr") && usable(first) { // a strict router
 			req.URI = withoutHeaders(first)
 			routes = append(slices.Clone(routes[1:]), "<"+string(d.target)+">")
 		}

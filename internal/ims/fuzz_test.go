@@ -1,8 +1,8 @@
 package ims
 
 import (
-	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -19,13 +19,16 @@ func addFields(f *testing.F) {
 	f.Add("Contact: <sip:a@192.0.2.10:5070;transport=tcp?x=y>;expires=60", "Record-Route: <sip:192.0.2.11;lr>, <sip:[::1]>")
 	f.Add("Session-Expires: 90;refresher=uas\r\nSupported: timer", "Min-SE: 4294967295\r\nRetry-After: 5 (busy)")
 	f.Add("Require: 100rel\r\nRSeq: 1\r\nRecord-Route: <sip:strict.test>", "Allow: UPDATE\r\nRecv-Info: x")
+	f.Add("Record-Route: <no URI>", "Contact: <sip:a\x00b>")
 	f.Add("P-Associated-URI: <tel:+49>, <sip:a@b>\r\nPath: <sip:p@q;lr>", "Service-Route: <sip:s;lr>\r\nExpires: 1\r\nMin-Expires: 9")
 }
 
-// unbroken checks that no field of the peer's has damaged what the vehicle sent.
+// unbroken closes the vehicle, and checks that no field of the peer's has broken a request line.
 func (l *lab) unbroken(peer *siptest.Peer) {
+	l.endpoint.Close()
+	synctest.Wait()
 	for _, msg := range peer.All("MALFORMED") {
-		assert.True(l, strings.HasPrefix(msg.Raw, "SIP/2.0 "), "only a refusal may echo a fault:\n%s", msg.Raw)
+		assert.Regexp(l, `^(SIP/2.0 |[A-Z]+ [^ ]+ SIP/2.0\r\n)`, msg.Raw)
 	}
 }
 

@@ -15,15 +15,7 @@ type incoming struct {
 // accept starts a call for a new INVITE.
 func (e *Endpoint) accept(req stack.Received) {
 	c := newCall(e, req.Header.Get("Call-ID"))
-	d := &dialog{
-		remoteTag: stack.Tag(req.Message, "From"),
-		local:     req.Header.Get("To") + ";tag=" + c.tag,
-		origin:    pathOf(req.Flow, ""),
-		first:     req.Flow,
-	}
-	d.target, _ = sipmsg.SplitAddress(req.Header.Get("From")) // for want of a Contact
-	d.learn(req.Message)
-	d.inSequence(req.Message)
+	d := dialogFrom(req, c.tag)
 	c.dialogs = []*dialog{d}
 	e.roster.add(c.loop)
 	open := e.launch(c.loop, func() {

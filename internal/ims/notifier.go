@@ -33,9 +33,7 @@ type Notifier struct {
 func (e *Endpoint) Notify(req stack.Received, resource Resource) *Notifier {
 	n := &Notifier{resource: resource, tag: stack.Token(), event: req.Header.Get("Event")}
 	n.loop = newLoop(e, n, req.Header.Get("Call-ID"))
-	n.dialog = &dialog{local: req.Header.Get("To") + ";tag=" + n.tag, origin: pathOf(req.Flow, ""), first: req.Flow}
-	n.dialog.target, _ = sipmsg.SplitAddress(req.Header.Get("From")) // for want of a Contact
-	n.dialog.learn(req.Message)
+	n.dialog = dialogFrom(req, n.tag)
 	e.launch(n.loop, func() { n.renew(req) })
 	return n
 }

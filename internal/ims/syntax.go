@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
@@ -37,7 +38,7 @@ func withoutHeaders(u uri.URI) uri.URI {
 
 // usable reports whether a peer's URI can stand in a request line.
 func usable(u uri.URI) bool {
-	return strings.Contains(string(u), ":") && !strings.ContainsAny(string(u), " \t<>\"")
+	return strings.Contains(string(u), ":") && !strings.ContainsAny(string(u), ` <>"`) && !strings.ContainsFunc(string(u), unicode.IsControl)
 }
 
 // seconds reads the number at the start of a value such as "120 (busy);duration=60".
