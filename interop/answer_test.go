@@ -96,6 +96,11 @@ func vehicleSide(sip lab.Messages) []string {
 	}).Flow(lab.PCSCF)
 }
 
+// without returns a flow without the steps whose place in it is not fixed.
+func without(flow []string, steps ...string) []string {
+	return slices.DeleteFunc(flow, func(step string) bool { return slices.Contains(steps, step) })
+}
+
 // An MSD that is not confirmed does not cost the voice call.
 func TestKamailioUnconfirmed(t *testing.T) {
 	t.Parallel()
@@ -152,9 +157,9 @@ func TestKamailioCancelAfterRinging(t *testing.T) {
 	psap.Exits(0)
 
 	assert.Equal(t, []string{"attempt ps", "msd 1 sent", "attempt_failed ps", "ended"}, vehicle.Story())
-	assert.Equal(t, []string{
-		"> INVITE", "< 100 INVITE", "< 180 INVITE", "> CANCEL", "< 200 CANCEL", "< 487 INVITE", "> ACK",
-	}, vehicleSide(capture.Clean().SIP()))
+	// Another of Kamailio's processes answers the CANCEL, at any time, and the vehicle may be gone by then.
+	assert.Equal(t, []string{"> INVITE", "< 100 INVITE", "< 180 INVITE", "> CANCEL", "< 487 INVITE", "> ACK"},
+		without(vehicleSide(capture.Clean().SIP()), "< 200 CANCEL"))
 }
 
 func TestKamailioRedialAfterDrop(t *testing.T) {

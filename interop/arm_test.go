@@ -7,17 +7,19 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+
+	"github.com/ecall-ua/ecall-ua/interop/lab"
 )
 
-// The unit tests and the demo run under qemu-user, with Debian's libraries for that processor.
+// The unit tests and the demo run under qemu-user, with Debian's libraries for that processor. Some of
+// them run on real time, so nothing runs beside them. [TestRelease] then finds its packages compiled.
 func TestARM(t *testing.T) {
-	t.Parallel()
 	for _, c := range []struct{ name, goarch, debian, qemu, loader string }{
 		{"arm64", "arm64", "arm64", "qemu-aarch64-static", "/lib/ld-linux-aarch64.so.1"},
 		{"armv7", "arm", "armhf", "qemu-arm-static", "/lib/ld-linux-armhf.so.3"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			w := newWorkshop(t)
+			w := newWorkshop(t, lab.Alone(t))
 			w.Peer("qemu-user")
 			arch, libraries := "GOARCH="+c.goarch, "QEMU_LD_PREFIX="+filepath.Join(w.roots, c.debian)
 

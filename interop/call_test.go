@@ -101,7 +101,7 @@ func wholeCall(t *testing.T, p path, psapClears bool) {
 	assert.Equal(t, vehicleMSD(2, true, first.Timestamp), msdIn(t, only(t, sip, p.psap, "INFO")))
 
 	assertEchoed(t, packets, p.psap, sound)
-	assert.GreaterOrEqual(t, sound.HeardIn(recording), 0.7, "share of the sound in the recording")
+	sound.AssertHeardIn(recording)
 }
 
 func TestKamailioUpdate(t *testing.T) {

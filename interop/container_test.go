@@ -27,7 +27,7 @@ events_logger = "file"
 
 // The images are built on a base that is made here, so no registry is needed.
 func TestContainer(t *testing.T) {
-	w := newWorkshop(t)
+	w := newWorkshop(t, lab.New(t))
 	w.Peer("podman")
 	w.hideContainerState()
 	w.Write("etc-containers/containers.conf", []byte(containersConf))

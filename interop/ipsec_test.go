@@ -32,7 +32,7 @@ func TestIPsec(t *testing.T) {
 		return
 	}
 	l := lab.New(t)
-	l.Patience = 5 * time.Minute
+	l.Patience = 10 * time.Minute
 	console := bootGuest(t, l, "ipsec.test -test.v; interop.test -test.v -test.parallel 2 -test.run '^TestIPsec$'", transports...)
 	assert.Contains(t, console, "--- PASS: TestTrafficIsProtected")
 	assert.NotContains(t, console, "--- SKIP")

@@ -47,9 +47,11 @@ func bootGuest(t *testing.T, l *lab.Lab, script string, cables ...string) string
 	images, _ := filepath.Glob(filepath.Join(kernel, "boot", "vmlinuz-*"))
 	require.Len(t, images, 1, "kernels in INTEROP_KERNEL: use interop/run")
 
+	// With -icount the guest's clock counts its instructions, so a busy host does not run out its timers.
+	// Without no_timer_check, a stall at the wrong moment of the boot is a panic.
 	args := []string{
-		"-accel", "tcg", "-m", "768", "-nodefaults", "-display", "none", "-serial", "stdio", "-no-reboot",
-		"-kernel", images[0], "-initrd", makeInitrd(t, l, kernel, script), "-append", "console=ttyS0 quiet panic=-1",
+		"-accel", "tcg", "-icount", "shift=0", "-m", "768", "-nodefaults", "-display", "none", "-serial", "stdio", "-no-reboot",
+		"-kernel", images[0], "-initrd", makeInitrd(t, l, kernel, script), "-append", "console=ttyS0 quiet no_timer_check panic=-1",
 	}
 	for n, cable := range cables {
 		for _, end := range []int{2 * n, 2*n + 1} {

@@ -30,8 +30,8 @@ type workshop struct {
 	goCache, modules string
 }
 
-func newWorkshop(t *testing.T) workshop {
-	w := workshop{Lab: lab.New(t), t: t, roots: os.Getenv("INTEROP_ROOTS")}
+func newWorkshop(t *testing.T, l *lab.Lab) workshop {
+	w := workshop{Lab: l, t: t, roots: os.Getenv("INTEROP_ROOTS")}
 	require.NotEmpty(t, w.roots, "INTEROP_ROOTS is not set: use interop/run")
 	w.Patience = 14 * time.Minute
 	var err error
@@ -52,12 +52,11 @@ func (w workshop) run(command ...string) string {
 	return p.Stdout()
 }
 
-// build is run in a folder, for a command that compiles. Such commands take turns, so that each
-// finds the others' work in Go's cache, and they give way to the scenarios that carry sound.
+// build is run in a folder, for a command that compiles. It gives way to the scenarios that carry sound.
 func (w workshop) build(folder string, command ...string) string {
 	w.t.Helper()
 	return w.run(slices.Concat([]string{
-		"flock", "--close", filepath.Join(os.TempDir(), "build.lock"), "nice", "env", "-C", folder,
+		"nice", "env", "-C", folder,
 		"GOCACHE=" + w.goCache, "GOMODCACHE=" + w.modules, "GOPROXY=off", "GOTOOLCHAIN=local", "CGO_ENABLED=0", "GOGC=400",
 	}, command)...)
 }
@@ -75,7 +74,7 @@ func (w workshop) assertDemo(codec string, command ...string) {
 }
 
 func TestRelease(t *testing.T) {
-	w := newWorkshop(t)
+	w := newWorkshop(t, lab.New(t))
 	w.Peer("dpkg")
 	release := func(checkout, dist, arches string) string {
 		w.build(checkout, "SOURCE_DATE_EPOCH=1767225600", "DIST="+w.Path(dist), "ARCHES="+arches, "packaging/release", "v1.2.0-rc.1")
@@ -148,7 +147,7 @@ func (w workshop) assertPackage(deb string) {
 
 // The checkout is installed as if it were published, and another module imports it.
 func TestGoInstall(t *testing.T) {
-	w := newWorkshop(t)
+	w := newWorkshop(t, lab.New(t))
 	w.Peer("Go")
 	w.Write(".gitconfig", []byte(`[user]
 name = Lab

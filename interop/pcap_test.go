@@ -53,7 +53,7 @@ func TestPcap(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			l := lab.New(t)
 			sound := l.Sound()
-			server := []string{"psap", "--listen", c.address, "--calls", "1", "--hangup-after", "2s", "--pcap", "psap.pcap"}
+			server := []string{"psap", "--listen", c.address, "--calls", "1", "--update-after", "100ms", "--hangup-after", "3s", "--pcap", "psap.pcap"}
 			certificate, key := l.Certificate("psap", "127.0.0.1", time.Now().Add(time.Hour))
 			if c.transport == "tls" {
 				server = append(server, "--tls-cert", certificate, "--tls-key", key)
@@ -88,7 +88,7 @@ func TestPcapOfAKilledProcess(t *testing.T) {
 		"To: <sip:c@d>\r\nCall-ID: 1\r\nCSeq: 1 OPTIONS\r\nContent-Type: text/plain\r\nContent-Length: %d\r\n\r\n%s", len(body), body))
 	l.Start("bash", "-c", "exec 3<>/dev/tcp/127.0.0.1/5060; cat large >&3; head -1 <&3").Exits(0)
 
-	call(l, "--automatic", "--duration", "8s").Exits(0) // the first report comes within 7.5 s
+	call(l, "--automatic", "--duration", "9s").Exits(0) // the first report comes within 7.5 s
 	call(l, "--manual").Await("connected ps")
 	psap.AwaitOutput("INVITE " + manualURN)
 	psap.Signal(syscall.SIGKILL)

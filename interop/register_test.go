@@ -108,7 +108,7 @@ func TestKamailioChallengesInvite(t *testing.T) {
 	assert.Equal(t, []string{
 		"> REGISTER", "< 401 REGISTER", "> REGISTER", "< 200 REGISTER",
 		"> INVITE", "< 407 INVITE", "> ACK", "> INVITE", "< 200 INVITE", "> ACK", "< BYE", "> 200 BYE",
-	}, slices.DeleteFunc(vehicleSide(sip), func(step string) bool { return step == "< 100 INVITE" }))
+	}, without(vehicleSide(sip), "< 100 INVITE"))
 	relayed := only(t, sip, lab.PSAP, "INVITE")
 	assertRegisteredECall(t, subscriberIMPU, relayed)
 	assert.Equal(t, msdIn(t, sip.Requests("INVITE")[0]), msdIn(t, relayed))

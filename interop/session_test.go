@@ -24,7 +24,7 @@ func echoedCall(t *testing.T, scenario string) lab.Messages {
 	psap.Exits(0)
 
 	assert.Equal(t, acknowledged(), vehicle.Story())
-	assert.GreaterOrEqual(t, sound.HeardIn(recording), 0.7, "share of the sound in the recording")
+	sound.AssertHeardIn(recording)
 	return capture.Clean().SIP()
 }
 
@@ -56,11 +56,11 @@ func TestSessionHoldAndNewCodec(t *testing.T) {
 	capture, sound, recording := l.Capture(), l.Sound(), l.Path("heard.wav")
 	l.Kamailio()
 	psap := l.SIPpPSAP(lab.SIPp{Scenario: "psap-hold.xml", Args: []string{"-rtp_echo"}})
-	vehicle := call(l, "--automatic", "--duration", "5s", "--audio-in", sound.After(3*time.Second), "--audio-out", recording)
+	vehicle := call(l, "--automatic", "--duration", "7s", "--audio-in", sound.After(5*time.Second), "--audio-out", recording)
 	vehicle.Exits(0)
 	psap.Exits(0)
 	assert.Equal(t, acknowledged(), vehicle.Story())
-	assert.GreaterOrEqual(t, sound.HeardIn(recording), 0.7, "share of the sound in the recording")
+	sound.AssertHeardIn(recording)
 
 	// The payload types that the vehicle sends between each ACK and the PSAP's next offer.
 	var phases [][]string

@@ -151,5 +151,9 @@ func (p prober) assertSilence(capture *lab.Capture, steps ...func()) {
 	}
 	packets := capture.Dissect()
 	assert.Equal(p.t, []string{"> OPTIONS", "> INVITE"}, packets.SIP().Flow(p.unit))
+	// The kernel may still be ending a connection from before.
+	packets = slices.DeleteFunc(packets, func(packet lab.Field) bool {
+		return packet.First("tcp.len").Text == "0" && packet.First("tcp.flags.syn").Text == "0"
+	})
 	assert.Equal(p.t, 2, len(packets), "packets in the capture")
 }

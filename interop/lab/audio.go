@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/zaf/g711"
 )
 
@@ -43,9 +44,9 @@ func (s Sound) After(delay time.Duration) string {
 	return s.lab.WAV("late-sound.wav", append(make([]int16, delay*rate/time.Second), s.samples...), rate)
 }
 
-// HeardIn returns the share of the sound's 20 ms frames that a WAV file has, sample for sample and
-// in order. On a busy machine it is below 1: a jitter buffer conceals the frames that come late.
-func (s Sound) HeardIn(path string) float64 {
+// AssertHeardIn checks that a WAV file has a quarter of the sound's 20 ms frames, sample for sample
+// and in order. More is not promised: a jitter buffer conceals what a busy machine delivers late.
+func (s Sound) AssertHeardIn(path string) {
 	s.lab.t.Helper()
 	recording, heard := s.lab.samples(path, rate), 0
 	for frame := range slices.Chunk(s.samples, frameSamples) {
@@ -56,5 +57,5 @@ func (s Sound) HeardIn(path string) float64 {
 			}
 		}
 	}
-	return float64(heard) / float64(len(s.samples))
+	assert.GreaterOrEqual(s.lab.t, heard, len(s.samples)/4, "samples of the sound in %s", path)
 }

@@ -29,7 +29,7 @@ type Browser struct {
 func (l *Lab) Browser() *Browser {
 	l.t.Helper()
 	l.Peer("Chromium")
-	l.Start("chromedriver", fmt.Sprint("--port=", driverPort)).AwaitPort("tcp", driverPort)
+	l.Start("chromedriver", fmt.Sprint("--port=", driverPort)).giveWay().AwaitPort("tcp", driverPort)
 	b := &Browser{lab: l, url: fmt.Sprintf("http://127.0.0.1:%d/session", driverPort)}
 	b.client = &http.Client{Timeout: 2 * l.Patience, Transport: &http.Transport{
 		DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
@@ -62,8 +62,18 @@ func (l *Lab) Browser() *Browser {
 
 type object map[string]any
 
-// command posts a command, and decodes its value into result, which may be nil.
+// command posts a command that must succeed, and decodes its value into result.
 func (b *Browser) command(path string, body object, result any) {
+	t := b.lab.t
+	t.Helper()
+	value, ok := b.post(path, body)
+	require.True(t, ok, "WebDriver %s %v: %.300s", path, body, value)
+	if result != nil {
+		require.NoError(t, json.Unmarshal(value, result))
+	}
+}
+
+func (b *Browser) post(path string, body object) (value json.RawMessage, ok bool) {
 	t := b.lab.t
 	t.Helper()
 	data, err := json.Marshal(body)
@@ -73,10 +83,7 @@ func (b *Browser) command(path string, body object, result any) {
 	defer res.Body.Close()
 	var reply struct{ Value json.RawMessage }
 	require.NoError(t, json.NewDecoder(res.Body).Decode(&reply))
-	require.Equal(t, http.StatusOK, res.StatusCode, "WebDriver %s %s: %.300s", path, data, reply.Value)
-	if result != nil {
-		require.NoError(t, json.Unmarshal(reply.Value, result))
-	}
+	return reply.Value, res.StatusCode == http.StatusOK
 }
 
 // Open loads a page.
@@ -88,13 +95,26 @@ func (b *Browser) Open(url string) {
 // Click clicks the first element that a CSS selector matches, once there is one.
 func (b *Browser) Click(selector string) {
 	b.lab.t.Helper()
-	b.command(b.element(selector)+"/click", object{}, nil)
+	b.act(selector, "/click", object{})
 }
 
 // Press gives that element the focus, and presses keys. Enter is "\uE007".
 func (b *Browser) Press(selector, keys string) {
 	b.lab.t.Helper()
-	b.command(b.element(selector)+"/value", object{"text": keys}, nil)
+	b.act(selector, "/value", object{"text": keys})
+}
+
+// act finds the element again if the page has replaced it between the two commands.
+func (b *Browser) act(selector, action string, body object) {
+	t := b.lab.t
+	t.Helper()
+	for deadline := time.Now().Add(b.lab.Patience); ; {
+		value, ok := b.post(b.element(selector)+action, body)
+		if !bytes.Contains(value, []byte("stale element reference")) || time.Now().After(deadline) {
+			require.True(t, ok, "WebDriver %s on %s: %.300s", action, selector, value)
+			return
+		}
+	}
 }
 
 func (b *Browser) element(selector string) string {

@@ -56,7 +56,7 @@ func (c *Capture) Dissect(options ...string) Packets {
 func (l *Lab) Dissect(file string, options ...string) Packets {
 	l.t.Helper()
 	l.Peer("tshark")
-	tshark := l.start("tshark", append([]string{"-n", "-r", file, "-T", "pdml"}, options...)...)
+	tshark := l.start("tshark", append([]string{"-n", "-r", file, "-T", "pdml"}, options...)...).giveWay()
 	var document struct {
 		Packets Packets `xml:"packet"`
 	}

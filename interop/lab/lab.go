@@ -53,12 +53,18 @@ type Lab struct {
 // New makes t a parallel test and a row of the report, and gives it a lab.
 func New(t *testing.T) *Lab {
 	t.Helper()
-	t.Attr("scenario", t.Name())
 	t.Parallel()
+	return Alone(t)
+}
+
+// Alone is [New] for a test that keeps every processor busy, and so runs before the parallel ones.
+func Alone(t *testing.T) *Lab {
+	t.Helper()
+	t.Attr("scenario", t.Name())
 	dir, err := os.MkdirTemp("", "lab") //nolint:usetesting // t.TempDir is too long for a Unix socket's path
 	require.NoError(t, err)
 	t.Cleanup(func() { os.RemoveAll(dir) })
-	l := &Lab{Patience: 30 * time.Second, t: t, dir: dir, jobs: make(chan func())}
+	l := &Lab{Patience: 90 * time.Second, t: t, dir: dir, jobs: make(chan func())}
 	go func() {
 		// A namespace belongs to a thread. This one is never unlocked, so both end with the lab.
 		runtime.LockOSThread()

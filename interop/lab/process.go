@@ -79,6 +79,14 @@ func (l *Lab) start(program string, args ...string) *Process {
 	return p
 }
 
+// giveWay lowers the priority of a program that has no deadline to meet, and of its children, so
+// that it cannot starve the calls of other tests.
+func (p *Process) giveWay() *Process {
+	own, _ := syscall.Getpriority(syscall.PRIO_PROCESS, 0)                  // which is 20 less the nice value
+	_ = syscall.Setpriority(syscall.PRIO_PGRP, p.cmd.Process.Pid, 20-own+5) // it may have ended
+	return p
+}
+
 func (p *Process) showIfFailed(stdout string) {
 	if t := p.lab.t; t.Failed() {
 		fmt.Fprintf(t.Output(), "\n$ %s\n%s%s", p.cmd, stdout, p.Stderr())

@@ -31,7 +31,8 @@ type Speech struct {
 	envelope []float64
 }
 
-// Speech makes a file of that name and rate, in which the sentence starts after a delay.
+// Speech makes a file of that name and rate, in which the sentence starts after a delay. It is
+// said twice, so that one stall of the machine leaves a whole one.
 func (l *Lab) Speech(name, sentence string, hertz int, delay time.Duration) Speech {
 	l.t.Helper()
 	spoken := l.Path("espeak-" + name)
@@ -41,8 +42,8 @@ func (l *Lab) Speech(name, sentence string, hertz int, delay time.Duration) Spee
 	// baresip hangs up at the end of its file.
 	before, after := make([]int16, delay.Milliseconds()*int64(hertz)/1000), make([]int16, 10*hertz)
 	return Speech{
-		Path:   l.WAV(name, slices.Concat(before, samples, after), hertz),
-		Length: delay + time.Duration(len(samples))*time.Second/time.Duration(hertz),
+		Path:   l.WAV(name, slices.Concat(before, samples, samples, after), hertz),
+		Length: delay + time.Duration(2*len(samples))*time.Second/time.Duration(hertz),
 		lab:    l, envelope: envelope(l.samples(spoken, rate)),
 	}
 }

@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
-  Answers with PCMU. At half-second steps it then holds the call, resumes it, and changes to PCMA.
+  Answers with PCMU. At steps of a second it then holds the call, resumes it, and changes to PCMA.
 -->
 <scenario name="PSAP that holds and changes the codec">
   <recv request="INVITE" rrs="true">
@@ -47,7 +47,7 @@
   ]]></send>
   <recv request="ACK"/>
 
-  <pause milliseconds="500"/>
+  <pause milliseconds="1000"/>
   <send retrans="500"><![CDATA[
     INVITE [next_url] SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
@@ -88,7 +88,7 @@
     Content-Length: 0
   ]]></send>
 
-  <pause milliseconds="500"/>
+  <pause milliseconds="1000"/>
   <send retrans="500"><![CDATA[
     INVITE [next_url] SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
@@ -129,7 +129,7 @@
     Content-Length: 0
   ]]></send>
 
-  <pause milliseconds="500"/>
+  <pause milliseconds="1000"/>
   <send retrans="500"><![CDATA[
     INVITE [next_url] SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
