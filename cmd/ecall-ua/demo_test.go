@@ -2,9 +2,11 @@ package main
 
 import (
 	"encoding/json"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -35,15 +37,37 @@ func demoStory(t *testing.T, output string) (story []string) {
 	return story
 }
 
-// demoInOrder wants lines that hold each of the texts, in that order.
+// demoInOrder wants lines that hold each of the texts, in that order for each party. Between parties
+// there is no promise: a line that is over [settleTime] late loses its place.
 func demoInOrder(t *testing.T, lines []string, texts ...string) {
 	t.Helper()
-	for _, line := range lines {
-		if len(texts) > 0 && strings.Contains(line, texts[0]) {
-			texts = texts[1:]
-		}
+	awaited := map[string][]string{}
+	for _, text := range texts {
+		party := strings.ToLower(regexp.MustCompile(`^(psap|PSAP|modem)`).FindString(text))
+		awaited[party] = append(awaited[party], text)
 	}
-	assert.Empty(t, texts, "these do not follow in:\n%s", strings.Join(lines, "\n"))
+	for _, texts := range awaited {
+		for _, line := range lines {
+			if len(texts) > 0 && strings.Contains(line, texts[0]) {
+				texts = texts[1:]
+			}
+		}
+		assert.Empty(t, texts, "these do not follow in:\n%s", strings.Join(lines, "\n"))
+	}
+}
+
+func TestTimelineWaitsForAnEarlierLine(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var stdout strings.Builder
+		lines, first := (&cli{stdout: &stdout}).newTimeline(), time.Now()
+		time.Sleep(time.Millisecond)
+		lines.add(time.Now(), "vehicle", atCommand{Command: "effect"})
+		time.Sleep(settleTime - time.Millisecond)
+		lines.add(first, "modem", atCommand{Command: "cause"})
+		time.Sleep(2 * settleTime)
+		synctest.Wait()
+		assert.Regexp(t, `^.*modem +cause\n.*vehicle +effect\n$`, stdout.String())
+	})
 }
 
 func TestDemoScenarios(t *testing.T) {

@@ -48,6 +48,9 @@ func TestKilledAtAHundredPoints(t *testing.T) {
 	}
 	random := rand.New(rand.NewPCG(112, 8147))
 	kills := make([]sidecarKill, 100)
+	if testing.Short() {
+		kills = kills[:2*len(points)]
+	}
 	for i := range kills {
 		k := &kills[i]
 		*k = points[i%len(points)]
