@@ -16,6 +16,7 @@ import (
 const maxFuzzed = 8000
 
 func addFields(f *testing.F) {
+	f.Helper()
 	f.Add("Contact: <sip:a@192.0.2.10:5070;transport=tcp?x=y>;expires=60", "Record-Route: <sip:192.0.2.11;lr>, <sip:[::1]>")
 	f.Add("Session-Expires: 90;refresher=uas\r\nSupported: timer", "Min-SE: 4294967295\r\nRetry-After: 5 (busy)")
 	f.Add("Require: 100rel\r\nRSeq: 1\r\nRecord-Route: <sip:strict.test>", "Allow: UPDATE\r\nRecv-Info: x")

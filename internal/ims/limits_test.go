@@ -177,7 +177,7 @@ func TestCallsInQuickSuccessionLeaveNoMoreBehindThanAFew(t *testing.T) {
 			Network: l.host(netip.MustParseAddrPort(pcscf).Addr()), Listen: netip.MustParseAddrPort(pcscf), Logger: l.config.Logger,
 			Incoming: func(call *Call) {
 				call.Answer(sipmsg.Answer{}, media.Config{})
-				for range call.Events() { //nolint:revive // it only drains them
+				for range call.Events() { // the queue ends once it has been read
 				}
 			},
 		})
