@@ -25,12 +25,12 @@ type Agent struct {
 	cancel  context.CancelCauseFunc
 	workers sync.WaitGroup
 
-	statusChanged chan struct{} // holds at most one signal from the modem
-	toolkitTurn   chan struct{} // held during an exchange with the card
-	audioHooks    sequence
-	bearerHooks   sequence
-	chores        sequence // what nobody waits for
-	swept         sync.Once
+	statusChanged  chan struct{} // holds at most one signal from the modem
+	toolkitTurn    chan struct{} // held during an exchange with the card
+	audioHooks     sequence
+	bearerHooks    sequence
+	chores         sequence // what nobody waits for
+	swept, stoodBy sync.Once
 
 	mu      sync.Mutex
 	state   State
@@ -72,7 +72,9 @@ func New(config Config) (*Agent, error) {
 	a.ctx, a.cancel = context.WithCancelCause(context.Background())
 	var tap netio.Tap
 	if cfg.Tap != nil {
-		tap = func(p netio.Packet) { cfg.Tap(Packet(p)) }
+		tap = func(p netio.Packet) {
+			cfg.Tap(Packet{Time: p.Time, From: p.From, To: p.To, Protocol: Protocol(p.Protocol), Sent: p.Sent, Payload: p.Payload})
+		}
 	}
 	a.endpoint = ims.New(ims.Config{
 		Network: cfg.network, DNS: cfg.IMS.DNS, Transport: cfg.transport, Listen: cfg.IMS.Listen,

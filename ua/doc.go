@@ -9,4 +9,7 @@
 // call. An agent has no default P-CSCF or modem, so it calls only where it is told to.
 //
 // Any number of agents may run in one process.
+//
+// Later releases keep every name in this module's public packages, but may add fields to structs and
+// values to sets of constants. Write struct literals with keys.
 package ua

@@ -55,6 +55,9 @@ func (a *Agent) registerLocked(kind RegistrationKind, card usim.Snapshot, how im
 
 // keepRegisteredLocked sees to it that the normal registration runs, under the card's identity.
 func (a *Agent) keepRegisteredLocked() {
+	if !a.cfg.mayRegister() {
+		return
+	}
 	card, reading := a.card.snapshot()
 	switch {
 	case reading != nil || a.leaving || a.ctx.Err() != nil:

@@ -175,7 +175,7 @@ func (w *world) carry(memnet.Packet) (arrivals []time.Duration) {
 // tap is a probe on the unit's port. It marks the moments from which the network, and not the unit, is
 // to blame if a far end has the wrong idea of a call.
 func (w *world) tap(p Packet) {
-	if p.Protocol == "RTP" {
+	if p.Protocol == ProtocolRTP {
 		return
 	}
 	msg, err := stack.Decode(bytes.Clone(p.Payload))

@@ -36,8 +36,11 @@ type standby struct {
 // stateDir, from which it takes up what a crash or power cut has interrupted. With an empty stateDir,
 // or a store that fails, it does without the journal.
 //
-// Call it once, after [Agent.Events] and before any request. It ends by sending [EventReady].
-func (a *Agent) Standby(stateDir string) {
+// Call it after [Agent.Events] and before any request. It ends by sending [EventReady]. Only the first
+// call counts.
+func (a *Agent) Standby(stateDir string) { a.stoodBy.Do(func() { a.beginStandby(stateDir) }) }
+
+func (a *Agent) beginStandby(stateDir string) {
 	var store *journal.Store
 	var record journal.Record
 	if stateDir != "" {

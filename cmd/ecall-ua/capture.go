@@ -15,7 +15,7 @@ func captureFlags(cmd *cobra.Command) {
 	cmd.Flags().Bool("trace", false, "print each SIP message on standard error, with the MSD decoded")
 }
 
-// startCapture sets s.Agent.Tap, if the command's flags ask for it.
+// startCapture sets the taps of s, if the command's flags ask for it.
 func (c *cli) startCapture(s *settings.Settings, flags map[string]string) {
 	if flags["dry-run"] == "true" {
 		return // nothing will be sent, and the file may hold the last real call
@@ -34,9 +34,12 @@ func (c *cli) startCapture(s *settings.Settings, flags map[string]string) {
 	if len(recorders) == 0 {
 		return
 	}
-	s.Agent.Tap = func(p ua.Packet) {
+	tap := func(p netio.Packet) {
 		for _, recorder := range recorders {
-			recorder.Tap(netio.Packet(p))
+			recorder.Tap(p)
 		}
+	}
+	s.Tap, s.Agent.Tap = tap, func(p ua.Packet) {
+		tap(netio.Packet{Time: p.Time, From: p.From, To: p.To, Protocol: string(p.Protocol), Sent: p.Sent, Payload: p.Payload})
 	}
 }

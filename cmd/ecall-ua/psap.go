@@ -12,7 +12,6 @@ import (
 	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/psap"
 	"github.com/ecall-ua/ecall-ua/internal/queue"
-	"github.com/ecall-ua/ecall-ua/ua"
 )
 
 type psapOptions struct {
@@ -103,10 +102,7 @@ func (c *cli) servePSAP(cmd *cobra.Command, options psapOptions) error {
 	for _, warning := range warnings {
 		s.Agent.Logger.Warn(warning)
 	}
-	if tap := s.Agent.Tap; tap != nil {
-		config.Tap = func(p netio.Packet) { tap(ua.Packet(p)) }
-	}
-	s.AudioIn = ""
+	config.Tap, s.AudioIn = s.Tap, ""
 	if err := c.openAudio(&s); err != nil {
 		return err
 	}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -116,7 +115,7 @@ func listenOnTCP(s *settings.Settings) (listener net.Listener, token string, err
 
 func apiToken(s *settings.Settings) (string, error) {
 	token, err := s.Token.Read()
-	if token = strings.TrimSpace(token); err == nil && token == "" {
+	if err == nil && token == "" {
 		err = errors.New("TCP always needs a token: set api.token_file or api.token")
 	}
 	return token, err

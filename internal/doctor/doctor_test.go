@@ -105,7 +105,7 @@ func TestHealthyUnitGetsOnlyAnOPTIONS(t *testing.T) {
 		"vehicle.vin=WVWZZZ1JZXW000001", "audio.codecs=PCMA", "audio.out="+t.TempDir()+"/out.wav")
 	var mu sync.Mutex
 	var methods []string
-	u.Settings.Agent.Tap = func(p ua.Packet) {
+	u.Settings.Tap = func(p netio.Packet) {
 		mu.Lock()
 		defer mu.Unlock()
 		if method, _, _ := strings.Cut(string(p.Payload), " "); p.Sent {

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/ecall-ua/ecall-ua/internal/ims/stack"
-	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/resolve"
 	"github.com/ecall-ua/ecall-ua/sipmsg"
 	"github.com/ecall-ua/ecall-ua/ua"
@@ -89,9 +88,7 @@ func (e *exam) options(ctx context.Context, target resolve.Target, server resolv
 			}
 		},
 	}
-	if tap := e.Settings.Agent.Tap; tap != nil {
-		config.Tap = func(p netio.Packet) { tap(ua.Packet(p)) }
-	}
+	config.Tap = e.Settings.Tap
 	sip := stack.New(config)
 	defer sip.Close()
 	flow, err := sip.Dial(server, optionsWait)

@@ -19,7 +19,10 @@ const (
 	maxJitter     = 2 * time.Second
 )
 
-func plausible(t time.Time) bool { return t.Year() >= firstYear && t.Year() <= lastYear }
+func plausible(t time.Time) bool {
+	year := t.UTC().Year() // the local zone would be read from disk, on an INVITE's path
+	return year >= firstYear && year <= lastYear
+}
 
 // reading is the satellites' time at a moment of the monotonic clock.
 type reading struct{ time, arrived time.Time }

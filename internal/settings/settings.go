@@ -14,6 +14,7 @@ import (
 	"unicode"
 
 	"github.com/ecall-ua/ecall-ua/internal/aka"
+	"github.com/ecall-ua/ecall-ua/internal/netio"
 	"github.com/ecall-ua/ecall-ua/internal/textfile"
 	"github.com/ecall-ua/ecall-ua/ua"
 )
@@ -22,6 +23,8 @@ import (
 // something to open.
 type Settings struct {
 	Agent ua.Config
+	// Tap is Agent.Tap for what sends SIP without an agent. No key sets either.
+	Tap netio.Tap
 
 	TLSCA                string
 	Password, K, OPc, OP Secret
