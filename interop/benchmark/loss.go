@@ -28,18 +28,22 @@ const (
 // loss places overlapping calls over the mirror, each to a port of its own.
 func loss(transport string, firstPort int) {
 	const calls, spacing = 1000, 25 * time.Millisecond
-	var inTime atomic.Int64
+	var overUDP, overTCP atomic.Int64
 	var wg sync.WaitGroup
 	for i := range calls {
 		wg.Go(func() {
-			if delivers(transport, firstPort+i) {
-				inTime.Add(1)
+			switch delivery(transport, firstPort+i) {
+			case "udp":
+				overUDP.Add(1)
+			case "tcp":
+				overTCP.Add(1)
 			}
 		})
 		time.Sleep(spacing)
 	}
 	wg.Wait()
-	fmt.Printf("%d of %d MSDs within %s   target 99 %% over UDP, and auto no worse\n", inTime.Load(), calls, msdLimit)
+	fmt.Printf("%d of %d MSDs within %s, %d of them over TCP   target 99 %% over UDP, and auto no worse\n",
+		overUDP.Load()+overTCP.Load(), calls, msdLimit, overTCP.Load())
 }
 
 // mirror makes a link on which a packet to far comes back, oneWay later, as one from far. Swapping the
@@ -69,23 +73,25 @@ func mirror() {
 	}()
 }
 
-// delivers says whether a whole INVITE with an MSD arrives within msdLimit of the process's start.
-func delivers(transport string, port int) bool {
+// delivery says over what a whole INVITE with an MSD arrives within msdLimit of the process's start,
+// if it does.
+func delivery(transport string, port int) string {
 	address := net.JoinHostPort(near, strconv.Itoa(port))
 	udp, tcp := must(net.ListenPacket("udp", address)), must(net.Listen("tcp", address))
 	defer udp.Close()
 	defer tcp.Close()
-	arrived := make(chan struct{})
-	arrive := sync.OnceFunc(func() { close(arrived) })
+	arrived := make(chan string, 1)
+	var first sync.Once
+	arrive := func(over string) { first.Do(func() { arrived <- over }) }
 	go serve(udp, func(packet []byte, _ net.Addr) {
 		if hasMSD(bytes.NewReader(packet)) {
-			arrive()
+			arrive("udp")
 		}
 	})
 	go func() {
 		for conn, err := tcp.Accept(); err == nil; conn, err = tcp.Accept() {
 			if hasMSD(conn) {
-				arrive()
+				arrive("tcp")
 			}
 			conn.Close()
 		}
@@ -93,10 +99,10 @@ func delivers(transport string, port int) bool {
 	late := time.After(msdLimit)
 	defer start(command(fmt.Sprintf("./ecall-ua call --automatic --pcscf %s:%d --transport %s%s", far, port, transport, vehicle)))()
 	select {
-	case <-arrived:
-		return true
+	case over := <-arrived:
+		return over
 	case <-late:
-		return false
+		return ""
 	}
 }
 
