@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/pion/rtp"
@@ -370,16 +371,18 @@ func FuzzReceiveAMR(f *testing.F) {
 	f.Add(uint8(3), uint32(160), []byte{0x10, 0xFC, 0x44, 1, 2, 3, 4, 6})
 	codecs := loaded(f)
 	f.Fuzz(func(t *testing.T, format uint8, step uint32, payload []byte) {
-		st := loop(t, codecs, sockets{new(mirror), new(mirror)}, netip.MustParseAddrPort(psapAddr))
-		for i := range byte(3) {
-			at := uint32(i) * step
-			header := []byte{0x80, 96 + format%4, 0, i, byte(at >> 24), byte(at >> 16), byte(at >> 8), byte(at), 0, 0, 0, 1}
-			st.receiver.receive(datagram{append(header, payload...), st.orders.agreement.RTP, 0}, 0)
-		}
-		for due := frameTime; due < 2*time.Second; due += frameTime {
-			st.stepAt(due)
-		}
-		assert.Greater(t, slices.Max(st.frame[:]), int16(2000))
-		assert.Equal(t, wideband, st.receiver.rate)
+		synctest.Test(t, func(t *testing.T) {
+			st := loop(t, codecs, sockets{new(mirror), new(mirror)}, netip.MustParseAddrPort(psapAddr))
+			for i := range byte(3) {
+				at := uint32(i) * step
+				header := []byte{0x80, 96 + format%4, 0, i, byte(at >> 24), byte(at >> 16), byte(at >> 8), byte(at), 0, 0, 0, 1}
+				st.receiver.receive(datagram{append(header, payload...), st.orders.agreement.RTP, 0}, 0)
+			}
+			for due := frameTime; due < 2*time.Second; due += frameTime {
+				st.stepAt(due)
+			}
+			assert.Greater(t, slices.Max(st.frame[:]), int16(2000))
+			assert.Equal(t, wideband, st.receiver.rate)
+		})
 	})
 }

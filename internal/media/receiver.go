@@ -32,6 +32,7 @@ type receiver struct {
 
 	source     source
 	from       netip.AddrPort // where source began
+	candidate  uint32         // the SSRC that one more packet would make the source
 	formerSSRC uint32
 	formerEnd  time.Duration // until when formerSSRC is ignored
 	soundless  uint16        // how many sequence numbers went to packets without sound
@@ -123,6 +124,9 @@ func (r *receiver) receiveSound(kind payload, sound []byte, newest bool, d datag
 		r.from, r.formerEnd = d.from, d.arrival
 		r.restart()
 	case p.SSRC == r.formerSSRC && d.arrival < r.formerEnd:
+		return
+	case p.SSRC != r.candidate: // one packet is no stream yet (RFC 3550 A.1)
+		r.candidate = p.SSRC
 		return
 	default:
 		r.formerSSRC, r.formerEnd = r.source.ssrc, d.arrival+straggle

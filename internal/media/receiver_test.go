@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -151,9 +152,23 @@ func TestNewSSRC(t *testing.T) {
 		l.psap.header.SSRC, l.psap.header.SequenceNumber, l.psap.header.Timestamp = 1, 20000, 1<<31
 		l.during(5*frameTime, func() { l.psap.say(loud); old.say(soft) }) // stragglers
 		l.during(time.Second, func() { l.psap.say(loud) })
-		assert.Equal(t, map[byte]int{soft: 50, loud: 55}, l.hears())
+		assert.Equal(t, map[byte]int{soft: 51, loud: 54}, l.hears(), "the second packet makes the change")
 		assert.Zero(t, l.Stats().PacketsLost)
 		assert.Zero(t, l.Stats().ConcealedFrames)
+	})
+}
+
+func TestStraySSRCsFromThePeersPortAreNotHeard(t *testing.T) {
+	inCall(t, Config{}, func(t *testing.T, l *lab) {
+		stray := *l.psap
+		l.during(2*time.Second, func() {
+			l.psap.say(soft)
+			for range 20 {
+				stray.header.SSRC++
+				stray.say(loud)
+			}
+		})
+		assert.Equal(t, map[byte]int{soft: 100}, l.hears())
 	})
 }
 
@@ -181,15 +196,17 @@ func FuzzReceive(f *testing.F) {
 	f.Add([]byte{0x80, 8, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1, 0xD5}, []byte{0x90, 101, 0, 2, 0, 0, 0, 1, 0, 0, 0, 1, 0xBE, 0xDE, 0, 0, 1, 0, 0, 9})
 	f.Add(append([]byte{0x81, 200, 0, 12}, make([]byte, 48)...), append([]byte{0x81, 201, 0, 7}, make([]byte, 28)...))
 	f.Fuzz(func(t *testing.T, first, second []byte) {
-		st, _ := mirrored(t, Codecs{})
-		for _, data := range [][]byte{first, second} {
-			data = data[:min(len(data), maxPacket)]
-			st.receiver.receive(datagram{data, st.orders.agreement.RTP, 0}, 0)
-			st.receiveReport(datagram{data, st.orders.agreement.RTCP, 0}, 0)
-		}
-		for due := frameTime; due < time.Second; due += frameTime {
-			st.stepAt(due)
-		}
-		assert.InDelta(t, fullScale/4, slices.Max(st.frame[:]), 300)
+		synctest.Test(t, func(t *testing.T) {
+			st, _ := mirrored(t, Codecs{})
+			for _, data := range [][]byte{first, second} {
+				data = data[:min(len(data), maxPacket)]
+				st.receiver.receive(datagram{data, st.orders.agreement.RTP, 0}, 0)
+				st.receiveReport(datagram{data, st.orders.agreement.RTCP, 0}, 0)
+			}
+			for due := frameTime; due < time.Second; due += frameTime {
+				st.stepAt(due)
+			}
+			assert.InDelta(t, fullScale/4, slices.Max(st.frame[:]), 300)
+		})
 	})
 }

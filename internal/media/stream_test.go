@@ -57,7 +57,8 @@ func mirrored(tb testing.TB, codecs Codecs) (looped, *mirror) {
 	return loop(tb, codecs, sockets{conn, new(mirror)}, netip.MustParseAddrPort(psapAddr)), conn
 }
 
-// stepAt moves the stream's clock to due, and does that frame's work.
+// stepAt moves the stream's clock to due, and does that frame's work. A test needs a fake clock too, or
+// a stall of the machine passes for jitter.
 func (l looped) stepAt(due time.Duration) Stats {
 	l.clock.start = time.Now().Add(-due)
 	l.step(l.orders, due)
@@ -76,7 +77,6 @@ func TestSteadyPathAllocatesNothing(t *testing.T) {
 				t.Skip("purego uses a sync.Pool, which the race detector makes forget")
 			}
 			codecs := loaded(t, name)
-			// On a real clock, a stall would pass for jitter and grow the buffer.
 			synctest.Test(t, func(t *testing.T) {
 				st, _ := mirrored(t, codecs)
 				st.reporter.nextReport = time.Hour
