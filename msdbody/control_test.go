@@ -90,6 +90,18 @@ func TestParseControlRejects(t *testing.T) {
 	}
 }
 
+func TestParseControlQuotesOnlyInShort(t *testing.T) {
+	long := strings.Repeat("x", 5000)
+	for _, text := range []string{
+		"<" + long + "\xff>", "<EmergencyCallData.Control><" + long + "></a>", "<EmergencyCallData.Control>&" + long + ";",
+		`<?xml version="` + long + `"?>`,
+	} {
+		_, err := ParseControl([]byte(text))
+		require.Error(t, err)
+		assert.Less(t, len(err.Error()), 300)
+	}
+}
+
 func TestAFailureAlwaysHasAReason(t *testing.T) {
 	c := Control{Acks: []Ack{{Ref: "<r@psap>", Results: []ActionResult{{Action: "honk"}}}}}
 	assert.Equal(t, xmlDeclaration+block(`<ack ref="r@psap"><actionResult action="honk" success="false" reason="unable"/></ack>`), string(c.Encode()))

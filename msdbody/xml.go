@@ -42,7 +42,7 @@ func parseXML(data []byte, rootName string) (*element, error) {
 	decoder := xml.NewDecoder(bytes.NewReader(data))
 	decoder.CharsetReader = charsetReader
 	for {
-		token, err := decoder.Token()
+		token, err := nextToken(decoder)
 		if errors.Is(err, io.EOF) {
 			return nil, fmt.Errorf("there is no <%s> element", rootName)
 		}
@@ -58,13 +58,22 @@ func parseXML(data []byte, rootName string) (*element, error) {
 	}
 }
 
+// nextToken shortens the decoder's errors, which quote names of any length.
+func nextToken(decoder *xml.Decoder) (xml.Token, error) {
+	token, err := decoder.Token()
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = fmt.Errorf("%.160v", err)
+	}
+	return token, err
+}
+
 func readElement(decoder *xml.Decoder, start xml.StartElement, depth int) (*element, error) {
 	if depth > maxXMLDepth {
 		return nil, fmt.Errorf("elements are nested more than %d deep", maxXMLDepth)
 	}
 	e := &element{StartElement: start}
 	for {
-		token, err := decoder.Token()
+		token, err := nextToken(decoder)
 		if err != nil {
 			return nil, err
 		}

@@ -66,7 +66,8 @@ func (r *review) fault(clause, format string, args ...any) { r.add(Error, clause
 func (r *review) doubt(clause, format string, args ...any) { r.add(Warning, clause, format, args...) }
 
 func (r *review) add(severity Severity, clause, format string, args ...any) {
-	f := Finding{severity, clause, r.in, fmt.Sprintf(format, args...)}
+	// An error from a library may quote the vehicle at any length.
+	f := Finding{severity, clause, r.in, fmt.Sprintf("%.450s", fmt.Sprintf(format, args...))}
 	if len(r.findings) < maxFindings && !slices.Contains(r.findings, f) {
 		r.findings = append(r.findings, f)
 	}
