@@ -44,7 +44,7 @@ func (s Sound) After(delay time.Duration) string {
 	return s.lab.WAV("late-sound.wav", append(make([]int16, delay*rate/time.Second), s.samples...), rate)
 }
 
-// AssertHeardIn checks that a WAV file has a quarter of the sound's 20 ms frames, sample for sample
+// AssertHeardIn checks that a WAV file has half of the sound's 20 ms frames, sample for sample
 // and in order. More is not promised: a jitter buffer conceals what a busy machine delivers late.
 func (s Sound) AssertHeardIn(path string) {
 	s.lab.t.Helper()
@@ -57,5 +57,5 @@ func (s Sound) AssertHeardIn(path string) {
 			}
 		}
 	}
-	assert.GreaterOrEqual(s.lab.t, heard, len(s.samples)/4, "samples of the sound in %s", path)
+	assert.GreaterOrEqual(s.lab.t, heard, len(s.samples)/2, "samples of the sound in %s", path)
 }
