@@ -10,6 +10,8 @@ import (
 const (
 	// gcPercent lets the heap grow to 2 MiB before it is collected, in place of Go's 4 MiB.
 	gcPercent = 50
+	// settling is how long the goroutines of a process that has started need to come to rest.
+	settling = 20 * time.Millisecond
 	// calm is how long work must have been over before its memory is given back.
 	calm = 3 * time.Second
 )
@@ -19,7 +21,7 @@ func Started() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 	}
-	unmap()
+	time.AfterFunc(settling, unmap)
 }
 
 // Tidier gives back the memory that work has used. The zero value is ready for use by one goroutine.
