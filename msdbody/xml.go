@@ -62,7 +62,7 @@ func parseXML(data []byte, rootName string) (*element, error) {
 func nextToken(decoder *xml.Decoder) (xml.Token, error) {
 	token, err := decoder.Token()
 	if err != nil && !errors.Is(err, io.EOF) {
-		err = fmt.Errorf("%.160v", err)
+		err = fmt.Errorf("%.160s", err.Error())
 	}
 	return token, err
 }

@@ -13,9 +13,9 @@ func TestTicker(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			began, ticker := time.Now(), start(time.Millisecond)
 			defer ticker.Stop()
-			for n := range time.Duration(3) {
+			for n := range 3 {
 				require.True(t, ticker.Wait())
-				assert.GreaterOrEqual(t, time.Since(began), (n+1)*time.Millisecond, "a tick came early")
+				assert.GreaterOrEqual(t, time.Since(began), time.Duration(n+1)*time.Millisecond, "a tick came early")
 			}
 
 			endless := start(time.Hour)

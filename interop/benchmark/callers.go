@@ -84,4 +84,3 @@ func tone() []byte {
 	}
 	return wav
 }
-
