@@ -45,8 +45,9 @@ func endurance() {
 	running = running[1:]
 	report := func(calls string) {
 		for i, s := range running {
-			fmt.Printf("at rest after %6s calls, %-7s  %5.2f MiB resident, %4.2f anonymous, %d goroutines, %d descriptors\n", calls,
-				[]string{"default", "static"}[i], resident(s), s.memory("RssAnon"), s.gauge("go_goroutines"), s.gauge("process_open_fds"))
+			fmt.Printf("at rest after %6s calls, %-7s  %5.2f MiB resident, %4.2f anonymous, %d KiB of heap, %d goroutines, %d descriptors\n", calls,
+				[]string{"default", "static"}[i], resident(s), s.memory("RssAnon"),
+				s.gauge("go_memstats_heap_alloc_bytes")>>10, s.gauge("go_goroutines"), s.gauge("process_open_fds"))
 		}
 	}
 	report("1,000")
