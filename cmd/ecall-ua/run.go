@@ -74,7 +74,6 @@ func (c *cli) runSidecar(cmd *cobra.Command) error {
 	}
 	log.Info("standing by", "socket", s.Socket, "state", s.StateDir)
 	told := supervise(cmd.Context(), agent, s.Socket, log)
-	footprint.Started()
 
 	<-cmd.Context().Done()
 	_ = agent.Close() // while the modem is still open, and clients still hear of it
@@ -91,6 +90,8 @@ func (c *cli) follow(events <-chan ua.Event) {
 	for event := range events {
 		c.printEvent(clock(event.Time), event)
 		switch event.Kind {
+		case ua.EventReady:
+			tidier.Started()
 		case ua.EventAttempt, ua.EventConnected:
 			tidier.Busy()
 		case ua.EventEnded:

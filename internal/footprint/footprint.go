@@ -16,16 +16,16 @@ const (
 	calm = 3 * time.Second
 )
 
-// Started is for a process that has finished starting. GOGC, if it is set, stays in force.
-func Started() {
+// Tidier gives back the memory that work has used. The zero value is ready for use by one goroutine.
+type Tidier struct{ timer *time.Timer }
+
+// Started says that the process has finished starting. GOGC, if it is set, stays in force.
+func (t *Tidier) Started() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 	}
-	time.AfterFunc(settling, unmap)
+	t.after(settling, unmap)
 }
-
-// Tidier gives back the memory that work has used. The zero value is ready for use by one goroutine.
-type Tidier struct{ timer *time.Timer }
 
 // Busy says that work is going on, which must not be held up.
 func (t *Tidier) Busy() {
@@ -36,9 +36,13 @@ func (t *Tidier) Busy() {
 
 // Done says that it is over.
 func (t *Tidier) Done() {
-	t.Busy()
-	t.timer = time.AfterFunc(calm, func() {
+	t.after(calm, func() {
 		debug.FreeOSMemory()
 		unmap()
 	})
+}
+
+func (t *Tidier) after(d time.Duration, tidy func()) {
+	t.Busy()
+	t.timer = time.AfterFunc(d, tidy)
 }
