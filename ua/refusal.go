@@ -22,13 +22,13 @@ func (c *imsCall) refused(res *sipmsg.Message, reason string) outcome {
 			return outcome{fate: over, reason: "the PSAP has the MSD but cannot take the call (" + reason + ")"}
 		}
 	case 380:
-		if advice.Type == "emergency" && c.binding.Vouches(res) {
+		if advice.Type == sipmsg.AlternativeEmergency && c.binding.Vouches(res) {
 			return outcome{reason: reason, again: c.redirect(res, advice)}
 		}
 	case 403, 494, 503:
 		c.distrustBinding()
 	case 504:
-		if c.distrustBinding(); advice.Action == "initial-registration" && c.binding != nil && c.binding.Vouches(res) {
+		if c.distrustBinding(); advice.Action == sipmsg.ActionInitialRegistration && c.binding != nil && c.binding.Vouches(res) {
 			c.agent.restartRegistration("the network has lost it")
 		}
 	case 416:
@@ -51,7 +51,7 @@ func urnAdvice(target uri.URI) string {
 // round is to start over: as an emergency call if it was a normal one, and with an emergency
 // registration if that is asked for. A test call never becomes an emergency call.
 func (c *imsCall) redirect(res *sipmsg.Message, advice sipmsg.Alternative) bool {
-	register := advice.Action == "emergency-registration" && c.agent.cfg.mayRegister()
+	register := advice.Action == sipmsg.ActionEmergencyRegistration && c.agent.cfg.mayRegister()
 	escalate := c.order.call.Kind == dialplan.Normal && !c.order.NoEmergency
 	if c.redirected || !escalate && (!register || !c.order.call.Kind.IsEmergency()) {
 		return false

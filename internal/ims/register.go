@@ -172,7 +172,7 @@ func (t *try) transmit(req *sipmsg.Message, flow *stack.Flow) {
 
 func (t *try) response(req, res *sipmsg.Message) {
 	if res.Status >= 300 {
-		t.anonymous = t.anonymous || sipmsg.Read(res).Alternative.Action == "anonymous-emergencycall"
+		t.anonymous = t.anonymous || sipmsg.Read(res).Alternative.Action == sipmsg.ActionAnonymousEmergencyCall
 		t.retryAfter, _ = seconds(res.Header.Get("Retry-After"))
 	}
 	floor, _ := seconds(res.Header.Get("Min-Expires"))

@@ -45,7 +45,7 @@ func (c *call) answer() {
 	case Reject:
 		res := &sipmsg.Message{Status: cmp.Or(b.Status, 503)}
 		if res.Status == 380 {
-			res = sipmsg.Alternative{Type: "emergency", Reason: "use the other domain"}.Message(380)
+			res = sipmsg.Alternative{Type: sipmsg.AlternativeEmergency, Reason: "use the other domain"}.Message(380)
 		}
 		c.sip.Reject(res)
 	default:

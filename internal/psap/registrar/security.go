@@ -157,7 +157,7 @@ func (r *Registrar) Screen(msg stack.Received) (pass bool) {
 	})
 	// The extension ends at the first hop (RFC 3329 2.3.1).
 	required := slices.DeleteFunc(msg.Header.List("Require"), func(tag string) bool { return strings.EqualFold(tag, secagree.OptionTag) })
-	msg.Header = slices.DeleteFunc(msg.Header, func(f sipmsg.Field) bool { return strings.EqualFold(f.Name, "Require") })
+	msg.Header.Del("Require")
 	for _, tag := range required {
 		msg.Header.Add("Require", tag)
 	}
